@@ -1,0 +1,31 @@
+"""Schedulers that look at no channel, for every environment."""
+
+import numpy as np
+
+from noma_gym.arrays import Ints
+from noma_gym.envs import picking
+from noma_gym.envs.batch import Batch
+
+_ODD_MULTIPLIER = 0xD1342543DE82EF95
+
+
+def random(batch: Batch, row: int) -> Ints:
+    """Every place filled at random within the quotas. The episode's seed decides how."""
+    key = (int(batch.episode_keys[row]) + int(batch.dynamics.slots[row]) + 1) * _ODD_MULTIPLIER
+    board = batch.form.board.blank(row)
+    picking.pick_at_random(board, np.array([key % 2**64], dtype=np.uint64))
+    return board.picks[0]
+
+
+def round_robin(batch: Batch, row: int) -> Ints:
+    """The users in turn, place by place, going on where the last slot stopped."""
+    board = batch.form.board.blank(row)
+    users = np.flatnonzero(board.present)
+    if len(users):
+        turns = batch.dynamics.slots[row] * board.picks.size + np.arange(board.picks.size)
+        choices = users[turns % len(users)][None]
+        picking.pick_listed(board, np.ones(1, dtype=bool), choices, np.zeros(1, dtype=np.int64))
+    return board.picks[0]
+
+
+SCHEDULERS = {"round-robin": round_robin, "random": random}

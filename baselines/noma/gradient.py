@@ -1,0 +1,206 @@
+"""MCPC and JSPA: projected gradient ascent on the subcarriers' budgets (Algorithm 4).
+
+The two differ in what values a subcarrier's budget: SCPC on given users, or SCUS.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from noma_gym.arrays import Bools, Floats, Ints
+from noma_gym.jit import kernel
+from noma_gym.noma.bound import undominated
+from noma_gym.noma.power import Links, equal_share, new_links, select
+from noma_gym.noma.problem import Cell, NomaProblem, to_cell
+from noma_gym.noma.solution import to_solution
+from noma_gym.numerics import copy_into, sort_descending
+from noma_gym.problem import Solution, given_picks
+from noma_gym.validation import Real, checked_options
+
+from .carriers import Carriers, candidates, carrier_at, list_active, load_picks, new_carriers
+from .single_carrier import Tables, control_power, marginal_value, new_tables, select_users
+
+Tolerance = Annotated[Real, Field(ge=0, le=1)]
+
+_MAX_ITERATIONS = 10_000
+_LONGEST_STEP = 1e6
+"""In budgets. The projection of a longer step would lose its precision."""
+_STEP_PRECISION = 0.05
+_GOLDEN = (3.0 - math.sqrt(5.0)) / 2.0
+
+
+class _Ascent(NamedTuple):
+    cell: Cell
+    carriers: Carriers
+    tables: Tables
+    selecting: bool
+    """SCUS if true, else SCPC."""
+    budgets: Floats
+    direction: Floats
+    trial: Floats
+    free: Bools
+
+
+@kernel
+def project(point: Floats, caps: Floats, budget: float, free: Bools) -> None:
+    """Move `point` to the nearest one within the caps whose sum is at most `budget`.
+
+    All entries fall by one shift and are clipped. Those on the side that is violated more are
+    clipped in the answer too, so each pass fixes some for good.
+    """
+    free.fill(True)
+    while True:
+        count, excess = 0, -budget
+        for n in range(len(point)):
+            count += free[n]
+            excess += point[n]
+        shift = max(excess / count, 0.0) if count else 0.0
+        below = above = 0.0
+        for n in range(len(point)):
+            if free[n]:
+                below += max(shift - point[n], 0.0)
+                above += max(point[n] - shift - caps[n], 0.0)
+        for n in range(len(point)):
+            if not free[n]:
+                continue
+            if below == above == 0.0:
+                point[n] -= shift
+            elif below > above and point[n] - shift < 0.0:
+                point[n], free[n] = 0.0, False
+            elif below <= above and point[n] - shift - caps[n] > 0.0:
+                point[n], free[n] = caps[n], False
+        if below == above == 0.0:
+            return
+
+
+@kernel
+def _value(ascent: _Ascent, budgets: Floats) -> float:
+    """Solve every subcarrier at its budget."""
+    total = 0.0
+    for n in range(len(budgets)):
+        carrier = carrier_at(ascent.carriers, n)
+        if ascent.selecting:
+            total += select_users(carrier, budgets[n], ascent.tables)
+        else:
+            total += control_power(carrier, budgets[n])
+    return total
+
+
+@kernel
+def _try_step(ascent: _Ascent, step: float) -> float:
+    """Set `trial` to the projected step, and return its value."""
+    trial, cell = ascent.trial, ascent.cell
+    for n in range(len(trial)):
+        trial[n] = ascent.budgets[n] + step * ascent.direction[n]
+    project(trial, cell.caps, cell.budget, ascent.free)
+    scale = min(cell.budget / trial.sum(), 1.0)  # Below one only by rounding.
+    for n in range(len(trial)):
+        trial[n] = min(trial[n] * scale, cell.caps[n])
+    return _value(ascent, trial)
+
+
+@kernel
+def _line_search(ascent: _Ascent, start_value: float, step: float) -> float:
+    """Bracket the best step from a first guess, then narrow it by golden sections."""
+    low, high = 0.0, math.inf
+    best = _try_step(ascent, step)
+    while best <= start_value:
+        high, step = step, step * _GOLDEN**2
+        if step < 1e-12 * ascent.cell.budget:
+            return 0.0
+        best = _try_step(ascent, step)
+    while high - low > _STEP_PRECISION * step:
+        if high == math.inf:
+            probe = step / _GOLDEN
+        elif high - step > step - low:
+            probe = step + _GOLDEN * (high - step)
+        else:
+            probe = step - _GOLDEN * (step - low)
+        if probe > _LONGEST_STEP * ascent.cell.budget:
+            break
+        value = _try_step(ascent, probe)
+        if value > best:
+            low, high = (step, high) if probe > step else (low, step)
+            step, best = probe, value
+        else:
+            low, high = (low, probe) if probe > step else (probe, high)
+    return step
+
+
+@kernel
+def _ascend(ascent: _Ascent, tolerance: float) -> None:
+    """Climb from zero until a step's squared length is within `tolerance` squared budgets."""
+    budgets, direction, cell = ascent.budgets, ascent.direction, ascent.cell
+    value = _value(ascent, budgets)
+    for _ in range(_MAX_ITERATIONS):
+        steepest = 0.0
+        for n in range(len(budgets)):
+            direction[n] = marginal_value(carrier_at(ascent.carriers, n))
+            if budgets[n] < cell.caps[n]:
+                steepest = max(steepest, direction[n])
+        if steepest == 0.0:
+            return
+        for n in range(len(budgets)):
+            # A full subcarrier stays full at any steeper slope than this.
+            direction[n] = min(direction[n] / steepest, _LONGEST_STEP)
+        step = _line_search(ascent, value, cell.budget / len(budgets))
+        value = _try_step(ascent, step)
+        moved = 0.0
+        for n in range(len(budgets)):
+            moved += ((ascent.trial[n] - budgets[n]) / cell.budget) ** 2
+        copy_into(budgets, ascent.trial)
+        if moved <= tolerance:
+            return
+
+
+@kernel
+def _run(ascent: _Ascent, tolerance: float, links: Links) -> None:
+    """Find the budgets, or split equally for a negative tolerance, and list the active users."""
+    if tolerance >= 0.0:
+        _ascend(ascent, tolerance)
+    else:
+        for n in range(len(ascent.budgets)):
+            ascent.budgets[n] = equal_share(ascent.cell, n)
+        _value(ascent, ascent.budgets)
+    list_active(ascent.carriers, links)
+
+
+def _solve(problem: NomaProblem, *, selecting: bool, tolerance: float | None) -> Solution:
+    cell, places = to_cell(problem), problem.places
+    users, subcarriers = cell.cnr.shape
+    links = new_links(subcarriers, places)
+    if selecting:
+        carriers, tables = candidates(cell, places)
+    else:
+        carriers, tables = new_carriers(subcarriers, users), new_tables(0, 0)
+        load_picks(cell, given_picks(problem.assignment, places), links, carriers)
+    vectors = (np.zeros(subcarriers) for _ in range(3))
+    ascent = _Ascent(cell, carriers, tables, selecting, *vectors, np.empty(subcarriers, dtype=bool))
+    _run(ascent, -1.0 if tolerance is None else float(tolerance), links)
+    return to_solution(problem, links)
+
+
+@checked_options
+def jspa(problem: NomaProblem, *, tolerance: Tolerance = 1e-4) -> Solution:
+    """Joint subcarrier and power allocation. `tolerance` is the paper's ε at a budget of 1 W."""
+    return _solve(problem, selecting=True, tolerance=tolerance)
+
+
+@checked_options
+def scus(problem: NomaProblem) -> Solution:
+    """The best users and power on each subcarrier, with the budget split equally."""
+    return _solve(problem, selecting=True, tolerance=None)
+
+
+@checked_options
+def mcpc(problem: NomaProblem, *, tolerance: Tolerance = 1e-16) -> Solution:
+    """Power for the problem's assignment, by projected gradient."""
+    return _solve(problem, selecting=False, tolerance=tolerance)
+
+
+@checked_options
+def scpc(problem: NomaProblem) -> Solution:
+    """Power for the problem's assignment, with the budget split equally."""
+    return _solve(problem, selecting=False, tolerance=None)

@@ -1,0 +1,76 @@
+"""Greedy selections at equal power on each subcarrier."""
+
+import math
+
+import numpy as np
+
+from noma_gym.arrays import Floats, Ints
+from noma_gym.jit import kernel
+from noma_gym.noma.power import (
+    FTPC,
+    FTPC_DECAY,
+    OPTIMAL,
+    Links,
+    add_rates_on,
+    allocate,
+    equal_share,
+    new_links,
+    select_on,
+    split_fractionally,
+)
+from noma_gym.noma.problem import Cell, NomaProblem, to_cell
+from noma_gym.noma.solution import to_solution
+from noma_gym.problem import IDLE, Solution
+from noma_gym.validation import checked_options
+
+
+@kernel
+def _ftpc_value(cell: Cell, n: int, users: Ints, links: Links, rates: Floats) -> float:
+    select_on(cell, n, users, links)
+    links.budgets[n] = equal_share(cell, n)
+    split_fractionally(links, n, FTPC_DECAY)
+    return add_rates_on(links, n, rates)
+
+
+@kernel
+def _ftpc(cell: Cell, picks: Ints, links: Links, rates: Floats) -> None:
+    for n in range(len(picks)):
+        users = picks[n]
+        for place in range(len(users)):
+            winner, best = IDLE, -math.inf
+            for user in range(len(rates)):
+                taken = False
+                for earlier in users[:place]:
+                    taken |= earlier == user
+                if not taken and cell.weights[user] * cell.cnr[user, n] > 0.0:
+                    users[place] = user
+                    value = _ftpc_value(cell, n, users[: place + 1], links, rates)
+                    if value > best:
+                        winner, best = user, value
+            users[place] = winner
+    allocate(cell, picks, FTPC, links)
+
+
+@checked_options
+def ftpc(problem: NomaProblem) -> Solution:
+    """Fractional transmit power control, with each subcarrier filled one user at a time.
+
+    Each next user is the one with which the subcarrier's weighted sum-rate under FTPC is highest.
+    """
+    cell, places = to_cell(problem), problem.places
+    users, subcarriers = cell.cnr.shape
+    links = new_links(subcarriers, places)
+    _ftpc(cell, np.full((subcarriers, places), IDLE), links, np.zeros(users))
+    return to_solution(problem, links)
+
+
+@checked_options
+def greedy(problem: NomaProblem) -> Solution:
+    """On each subcarrier the users with the highest weighted rate alone, then optimal power."""
+    cell, places = to_cell(problem), problem.places
+    power_w = np.minimum(cell.caps, cell.budget / len(cell.caps))
+    alone = cell.weights * np.log1p(cell.cnr * power_w).T
+    picks = np.ascontiguousarray(np.argsort(-alone, axis=1, kind="stable")[:, :places])
+    links = new_links(*picks.shape)
+    allocate(cell, picks, OPTIMAL, links)
+    return to_solution(problem, links)

@@ -1,0 +1,1 @@
+"""Where gains come from: path loss, fading and measured traces."""

@@ -1,0 +1,51 @@
+"""The `noma-gym` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from noma_gym.cli import bench, evaluate, listing, reproduce, solve, train
+from noma_gym.errors import InputError
+from noma_gym.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog="Example: noma-gym evaluate NomaWsr-v0 --policy jspa --policy greedy",
+)
+for name, module in {
+    "list": listing,
+    "train": train,
+    "evaluate": evaluate,
+    "solve": solve,
+    "bench": bench,
+    "reproduce": reproduce,
+}.items():
+    app.command(name, epilog=f"\b\nExample: noma-gym {name} {module.EXAMPLE}")(module.run)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Train and compare radio schedulers."""
+
+
+def main() -> None:
+    """Run the command. Bad input exits with status 2 and one message."""
+    try:
+        app(prog_name="noma-gym")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,23 @@
+"""`noma-gym bench`."""
+
+from typing import Annotated
+
+import typer
+
+from noma_gym.cli.options import AsJson, print_json
+
+EXAMPLE = "--only NomaWsr"
+
+
+def run(
+    only: Annotated[str, typer.Option(help="Measure only the rows whose name holds this.")] = "",
+    as_json: AsJson = False,
+) -> None:
+    """Measure speed in carts, the time of one CartPole-v1 step, and memory."""
+    from noma_gym.benchmark.speed import measure_speed, speed_table
+
+    results = measure_speed(only, quiet=as_json)
+    if as_json:
+        print_json(results)
+    else:
+        speed_table(results).show()

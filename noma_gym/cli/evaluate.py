@@ -1,0 +1,40 @@
+"""`noma-gym evaluate`."""
+
+import contextlib
+import sys
+from typing import Annotated
+
+import typer
+
+from noma_gym.benchmark.evaluation import evaluate
+from noma_gym.cli.options import AsJson, Assignments, EnvId, parse_settings, print_json
+from noma_gym.envs.batch import dynamics_type
+
+EXAMPLE = "NomaWsr-v0 --policy jspa --policy runs/mine --set num_users=20"
+
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        help="A baseline, an agent's folder, module:name or file.py:name; repeat. "
+        "[default: the main baselines]",
+    ),
+]
+
+
+def run(
+    env_id: EnvId,
+    policies: Policies = None,
+    episodes: Annotated[int, typer.Option(help="Episodes for each policy.")] = 100,
+    seed: Annotated[int, typer.Option(help="The first episode's seed.")] = 0,
+    assignments: Assignments = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare policies on the same episodes."""
+    settings = parse_settings(env_id, assignments)
+    chosen = policies or dynamics_type(env_id).main_baselines
+    # What a user's policy prints must not spoil the JSON.
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        report = evaluate(env_id, chosen, episodes, seed, quiet=as_json, **settings)
+    if as_json:
+        print_json(report)

@@ -1,0 +1,47 @@
+"""Arguments that several commands share."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from noma_gym.envs.batch import dynamics_type
+from noma_gym.errors import InputError
+
+EnvId = Annotated[str, typer.Argument(metavar="ENV", help="An id from `noma-gym list`.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A setting from `noma-gym list ENV`; repeat."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+
+_WORDS = {"true": True, "false": False, "null": None, "none": None}
+_ALWAYS_TEXT = ("trace",)
+
+
+def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
+    """Return `name=value` pairs as a dict. A value is JSON if it can be, else text."""
+    values: dict[str, Any] = {}
+    for assignment in assignments or ():
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (name and equals):
+            raise InputError(f"--set takes name=value, not {assignment!r}")
+        if name in values:
+            raise InputError(f"--set gives {name} twice")
+        try:
+            values[name] = text if name.endswith(_ALWAYS_TEXT) else json.loads(text)
+        except (ValueError, RecursionError):
+            values[name] = _WORDS.get(text.lower(), text)
+    return values
+
+
+def parse_settings(env_id: str, assignments: list[str] | None) -> dict[str, Any]:
+    """Return an environment's settings, once they have passed its checks."""
+    settings = parse_assignments(assignments)
+    dynamics_type(env_id).settings_type(**settings)
+    return settings
+
+
+def print_json(content: Any) -> None:
+    """Print strict JSON."""
+    print(json.dumps(content, allow_nan=False))

@@ -1,0 +1,1 @@
+"""Multi-carrier NOMA with a cell power budget (Salaün, Coupechoux and Chen)."""

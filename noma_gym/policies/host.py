@@ -1,0 +1,67 @@
+"""Finding our environments behind whatever wraps them."""
+
+from typing import Any
+
+import numpy as np
+
+from noma_gym.arrays import Bools
+from noma_gym.envs.batch import Batch
+from noma_gym.errors import InputError
+
+_KEEP_OBSERVATIONS = {
+    "Monitor",
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "RecordEpisodeStatistics",
+    "RecordVideo",
+    "TimeLimit",
+    "VecMonitor",
+}
+
+
+class Host:
+    """The environments that a policy acts in, in the order of their observations."""
+
+    def __init__(self, env: Any) -> None:
+        self.batches: list[Batch] = []
+        self.shows_own_observations = True
+        self.is_vector = hasattr(env, "num_envs")
+        self._search(env)
+        self.first = self.batches[0]
+        self.rows = [(batch, row) for batch in self.batches for row in range(batch.num_envs)]
+
+    def _search(self, env: Any) -> None:
+        members = getattr(env, "__dict__", {})  # Wrappers forward other attribute look-ups.
+        inner = members.get("env", members.get("venv"))
+        if isinstance(members.get("batch"), Batch):
+            self.batches.append(members["batch"])
+        elif inner is not None:
+            self.shows_own_observations &= type(env).__name__ in _KEEP_OBSERVATIONS
+            self._search(inner)
+        elif "envs" in members:
+            for each in env.envs if isinstance(env.envs, list) else [env.envs]:
+                self._search(each)
+        else:
+            raise InputError(
+                "a policy needs a noma-gym environment in this process, from gymnasium.make or "
+                f"gymnasium.make_vec, not {type(env).__name__}"
+            )
+
+    def check_current(self, observation: Any) -> None:
+        """Refuse an observation that the environments do not show now.
+
+        Baselines read the environment, so they would silently answer another question.
+        """
+        for batch in self.batches:
+            batch.require_started()
+        if self.shows_own_observations:
+            current = np.concatenate([batch.observe().ravel() for batch in self.batches])
+            if not np.array_equal(np.ravel(np.asarray(observation, dtype=np.float32)), current):
+                raise InputError(
+                    "the observation is not the latest one of the environment that this policy "
+                    "was made for; call make_policy with the environment that you step"
+                )
+
+    def masks(self) -> Bools:
+        """Return every environment's flat mask."""
+        return np.concatenate([batch.form.masks() for batch in self.batches])

@@ -1,0 +1,99 @@
+"""What every family's problems and solutions share."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from noma_gym.arrays import Bools, Floats, Ints
+from noma_gym.errors import InputError
+from noma_gym.validation import Checked, numbers
+
+IDLE = -1
+"""An empty place in `picks`.
+
+Inside the package an assignment is held as picks: a row per subcarrier that lists its users first
+and is padded with IDLE.
+"""
+PROOF_TOLERANCE = 1e-9
+
+
+class Problem(Checked):
+    """One scheduling decision, in SI units. Tables are users × subcarriers."""
+
+    kind: ClassVar[str]
+    rate_unit: ClassVar[str]
+
+    @property
+    def objective_text(self) -> str:
+        """What a solution's value is, with its unit."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The answer to a problem.
+
+    Attributes:
+        value: The objective reached.
+        bound: A proven limit on the best objective, or None if the method proves none.
+        assignment: Who is on which subcarrier; booleans, users × subcarriers.
+        power: Watts, users × subcarriers.
+        rates: Each user's rate, in the unit of the problem's family.
+    """
+
+    value: float
+    bound: float | None
+    assignment: Bools
+    power: Floats
+    rates: Floats
+
+    @property
+    def proven(self) -> bool:
+        """Whether the bound shows the value to be optimal, to a relative 1e-9."""
+        if self.bound is None:
+            return False
+        return abs(self.bound - self.value) <= PROOF_TOLERANCE * abs(self.bound)
+
+
+def checked_assignment(name: str, value: Any, shape: tuple[int, ...], quota: int) -> Bools:
+    """Return a users × subcarriers table of booleans with at most `quota` in each column."""
+    table = numbers(name, value)
+    if table.shape != shape:
+        raise InputError(
+            f"{name} should have the shape {shape}, users × subcarriers, not {table.shape}"
+        )
+    assignment = table == 1
+    if np.count_nonzero(table) != np.count_nonzero(assignment):
+        raise InputError(f"{name} should hold only 0 and 1")
+    counts = assignment.sum(axis=0)
+    if counts.max() > quota:
+        raise InputError(
+            f"{name} puts {counts.max()} users on subcarrier {counts.argmax()}, "
+            f"but at most {quota} may share one"
+        )
+    return assignment
+
+
+def to_picks(assignment: Bools, places: int) -> Ints:
+    """Return the picks of an assignment that has at most `places` users on a subcarrier."""
+    users = np.argsort(~assignment.T, axis=1, kind="stable")[:, :places]
+    filled = np.arange(places) < assignment.sum(axis=0)[:, None]
+    return np.ascontiguousarray(np.where(filled, users, IDLE), dtype=np.int64)
+
+
+def to_assignment(picks: Ints, num_users: int) -> Bools:
+    """Return the users × subcarriers table that `picks` stand for."""
+    table = np.zeros((num_users + 1, len(picks)), dtype=bool)
+    table[picks, np.arange(len(picks))[:, None]] = True  # IDLE lands in the spare last row.
+    return table[:-1]
+
+
+def given_picks(assignment: Bools | None, places: int) -> Ints:
+    """Return the picks of the assignment that a problem must bring for a power method."""
+    if assignment is None:
+        raise InputError(
+            "this method allocates power only, so the problem needs the key 'assignment': "
+            "0 or 1 for each user (row) and subcarrier (column)"
+        )
+    return to_picks(assignment, places)

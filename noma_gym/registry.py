@@ -1,0 +1,73 @@
+"""Every environment, problem kind and optional part, reached by name and imported on demand."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium
+
+from noma_gym.errors import InputError, unknown
+
+
+class Kind(NamedTuple):
+    """A kind of problem: its class, and the table of its methods."""
+
+    problem: str
+    methods: str
+
+
+class Method(NamedTuple):
+    """A function from problem to solution."""
+
+    function: Callable[..., Any]
+    is_policy: bool = True
+    """False for a method that needs the assignment given."""
+
+
+KINDS = {
+    "noma": Kind("noma_gym.noma.problem:NomaProblem", "noma_gym.baselines.noma:METHODS"),
+}
+
+ENVIRONMENTS = {
+    "NomaWsr-v0": "noma_gym.noma.env:NomaWsr",
+    "NomaFair-v0": "noma_gym.noma.env:NomaFair",
+}
+
+
+def load(reference: str) -> Any:
+    """Import the object named `module:name`."""
+    module, name = reference.split(":")
+    return getattr(importlib.import_module(module), name)
+
+
+def load_from_agents(reference: str) -> Any:
+    """Import `module:name` from the part of the package that needs the extra `agents`."""
+    try:
+        return load(f"noma_gym.agents.{reference}")
+    except ModuleNotFoundError as error:
+        raise InputError(str(error)) from None
+
+
+def methods_of(kind: str) -> dict[str, Method]:
+    """Return the methods for a kind of problem, by name."""
+    return load(KINDS[kind].methods)
+
+
+def canonical_id(env_id: str) -> str:
+    """Return a known environment's id, without the `noma_gym:` that workers put before it."""
+    name = env_id.removeprefix("noma_gym:") if isinstance(env_id, str) else None
+    if name not in ENVIRONMENTS:
+        raise unknown("environment", env_id, ENVIRONMENTS)
+    return name
+
+
+def register_environments() -> None:
+    """Make every id known to `gymnasium.make` and `gymnasium.make_vec`."""
+    for env_id in ENVIRONMENTS.keys() - gymnasium.registry.keys():
+        # Users store specs, so the entry points and their argument must never be renamed.
+        gymnasium.register(
+            env_id,
+            entry_point="noma_gym.envs:make_single",
+            vector_entry_point="noma_gym.envs:make_vector",
+            kwargs={"name": env_id},
+        )
