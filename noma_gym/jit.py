@@ -1,7 +1,8 @@
-"""The decorator behind every compiled kernel."""
+"""The decorators behind every compiled kernel."""
 
 import functools
 import hashlib
+import importlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -22,6 +23,7 @@ def _imported_modules(name: str) -> set[str]:
         value.__module__
         for value in vars(sys.modules[name]).values()
         if numba.extending.is_jitted(value)
+        or getattr(value, "is_inline", False)
         or (isinstance(value, type) and issubclass(value, tuple))
     } - {name}
 
@@ -44,6 +46,36 @@ def kernel(function: Function) -> Function:
     # Numba names cache files after the function and notices edits to its own file only.
     function.__qualname__ += f"_{_fingerprint(function.__module__)}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Make `function` a piece of the kernels that call it. From Python it runs uncompiled."""
+    function.is_inline = True  # type: ignore[attr-defined]
+    return numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+class Bound:
+    """A kernel with its leading arguments fixed.
+
+    Numba takes several microseconds to recognise named tuples at each call. This looks the
+    compiled code up once, so the remaining arguments must keep their types from call to call.
+    """
+
+    def __init__(self, function: Callable[..., Any], *fixed: Any) -> None:
+        self._name = function.__module__, function.__name__
+        self._fixed = fixed
+        self._entry: Callable[..., Any] | None = None
+
+    def __call__(self, *rest: Any) -> Any:
+        if self._entry is None:
+            function = getattr(importlib.import_module(self._name[0]), self._name[1])
+            compiled = numba.extending.is_jitted(function)
+            types = tuple(map(numba.typeof, self._fixed + rest))
+            self._entry = function.compile(types) if compiled else function
+        return self._entry(*self._fixed, *rest)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_entry": None}

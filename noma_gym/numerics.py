@@ -5,13 +5,17 @@ import math
 import numpy as np
 
 from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
 
 LN2 = math.log(2.0)
+FEATURE_LIMIT = 5.0
+_LN10 = math.log(10.0)
+_ONE = np.float32(1.0)
+_SINGLE_SQRT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@kernel
+@inline
 def simd_log(x: float) -> float:
     """The natural logarithm of a normal positive float; about -709 for zero.
 
@@ -30,11 +34,23 @@ def simd_log(x: float) -> float:
     return exponent * LN2 + 2.0 * (s + s * (s2 * odd + s4 * even))  # type: ignore[return-value]
 
 
-@kernel
+@inline
 def simd_log1p(x: float) -> float:
     """log(1 + x) for x ≥ 0, with what rounding 1 + x loses added back."""
     rounded = 1.0 + x
     return simd_log(rounded) + (x - (rounded - 1.0)) / rounded
+
+
+@inline
+def single_log(value: float) -> np.float32:
+    """`simd_log` in single precision, of which twice as many fit in a vector; -88 for zero."""
+    bits = np.float32(value).view(np.int32)
+    exponent = np.int32(np.int32(bits - _SINGLE_SQRT_HALF_BITS) >> np.int32(23))
+    mantissa = np.int32(bits - np.int32(exponent << np.int32(23))).view(np.float32)
+    s = (mantissa - _ONE) / (mantissa + _ONE)
+    s2 = s * s
+    series = np.float32(2 / 3) + s2 * (np.float32(2 / 5) + s2 * np.float32(2 / 7))
+    return np.float32(exponent) * np.float32(LN2) + s * (np.float32(2) + s2 * series)
 
 
 @kernel
@@ -59,8 +75,21 @@ def sort_descending(keys: Floats, order: Ints) -> None:
         gap //= 3
 
 
-@kernel
+@inline
 def copy_into(target: Floats | Ints, source: Floats | Ints) -> None:
     """Copy a vector. Slice assignment may allocate, which a kernel cannot."""
     for index in range(len(source)):
         target[index] = source[index]
+
+
+@inline
+def clip_feature(value: float) -> float:
+    """Keep a number within the limits of an observation."""
+    return min(max(value, -FEATURE_LIMIT), FEATURE_LIMIT)
+
+
+@inline
+def snr_feature(snr: float) -> np.float32:
+    """How observations show a power ratio: (dB − 20) / 20."""
+    feature = single_log(snr) * np.float32(0.5 / _LN10) - _ONE
+    return min(max(feature, np.float32(-FEATURE_LIMIT)), np.float32(FEATURE_LIMIT))  # type: ignore[return-value]

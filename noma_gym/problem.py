@@ -1,12 +1,14 @@
 """What every family's problems and solutions share."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from noma_gym.arrays import Bools, Floats, Ints
 from noma_gym.errors import InputError
+from noma_gym.jit import kernel
 from noma_gym.validation import Checked, numbers
 
 IDLE = -1
@@ -40,6 +42,9 @@ class Solution:
         assignment: Who is on which subcarrier; booleans, users × subcarriers.
         power: Watts, users × subcarriers.
         rates: Each user's rate, in the unit of the problem's family.
+        feasible: Whether every rate target is met. A `min_power` answer that misses one has an
+            infinite value, and an infinite bound if no answer can meet them all.
+        iterations: How many rounds an iterative method took, by the name of its loop.
     """
 
     value: float
@@ -47,18 +52,21 @@ class Solution:
     assignment: Bools
     power: Floats
     rates: Floats
+    feasible: bool = True
+    iterations: dict[str, float] = field(default_factory=dict)
 
     @property
     def proven(self) -> bool:
         """Whether the bound shows the value to be optimal, to a relative 1e-9."""
-        if self.bound is None:
-            return False
+        if self.bound is None or math.isinf(self.bound):
+            return self.bound == self.value
         return abs(self.bound - self.value) <= PROOF_TOLERANCE * abs(self.bound)
 
 
 def checked_assignment(name: str, value: Any, shape: tuple[int, ...], quota: int) -> Bools:
     """Return a users × subcarriers table of booleans with at most `quota` in each column."""
-    table = numbers(name, value)
+    is_mask = isinstance(value, np.ndarray) and value.dtype == bool
+    table = value if is_mask else numbers(name, value)
     if table.shape != shape:
         raise InputError(
             f"{name} should have the shape {shape}, users × subcarriers, not {table.shape}"
@@ -75,11 +83,20 @@ def checked_assignment(name: str, value: Any, shape: tuple[int, ...], quota: int
     return assignment
 
 
+@kernel
+def _list_users(assignment: Bools, picks: Ints, counts: Ints) -> None:
+    for user in range(len(assignment)):
+        for n in range(assignment.shape[1]):
+            if assignment[user, n] and counts[n] < picks.shape[1]:
+                picks[n, counts[n]] = user
+                counts[n] += 1
+
+
 def to_picks(assignment: Bools, places: int) -> Ints:
     """Return the picks of an assignment that has at most `places` users on a subcarrier."""
-    users = np.argsort(~assignment.T, axis=1, kind="stable")[:, :places]
-    filled = np.arange(places) < assignment.sum(axis=0)[:, None]
-    return np.ascontiguousarray(np.where(filled, users, IDLE), dtype=np.int64)
+    picks = np.full((assignment.shape[1], places), IDLE, dtype=np.int64)
+    _list_users(np.ascontiguousarray(assignment), picks, np.zeros(len(picks), dtype=np.int64))
+    return picks
 
 
 def to_assignment(picks: Ints, num_users: int) -> Bools:

@@ -31,6 +31,7 @@ KINDS = {
 ENVIRONMENTS = {
     "NomaWsr-v0": "noma_gym.noma.env:NomaWsr",
     "NomaFair-v0": "noma_gym.noma.env:NomaFair",
+    "NomaQueues-v0": "noma_gym.noma.env:NomaQueues",
 }
 
 

@@ -45,7 +45,9 @@ class Table:
                 if column in self.text_columns:
                     table.add_column(self.headings[column], overflow="fold")
                 else:
-                    table.add_column(self.headings[column], justify="right", width=self._width(column))
+                    table.add_column(
+                        self.headings[column], justify="right", width=self._width(column)
+                    )
             for row in self.rows:
                 table.add_row(*(row[column] for column in part))
             console.print(table, "")

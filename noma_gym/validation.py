@@ -45,6 +45,11 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 Seed = Annotated[Whole, Field(ge=0)]
 Real = Annotated[float, Plain]
+Flag = Annotated[bool, Plain]
+Share = Annotated[Real, Field(ge=0, le=1)]
+Text = Annotated[Annotated[str, Field(min_length=1)] | None, Plain]
+Numbers = Annotated[Any, Plain]
+"""One number or nested lists of them, which `spread` or `per_link` checks."""
 Positive = Annotated[Real, Field(gt=0), Field(ge=SMALLEST, le=LARGEST)]
 NodeLimit = Annotated[Count, Field(le=10**10)]
 Users = Annotated[Count, Field(le=MAX_USERS)]
@@ -84,6 +89,12 @@ class Checked(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """Return a checked copy with some fields changed."""
         return type(self)(**{**self.__dict__, **changes})
+
+    def refuse_changed(self, names: Iterable[str], when: str) -> None:
+        """Refuse a field that is off its default although it would be ignored."""
+        for name in names:
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise InputError(f"{name} has no effect {when}")
 
 
 def checked_options(function: Function) -> Function:
@@ -125,6 +136,8 @@ def _first_non_number(value: Any, where: str) -> str | None:
 
 def numbers(name: str, value: Any, *, positive: bool = False) -> Floats:
     """Return `value` as a new array of finite, non-negative floats."""
+    if isinstance(value, bool):
+        raise InputError(f"{name} should be a number, not {value}")
     if isinstance(value, np.ndarray):
         check_size(f"the size of {name}", value.size, MAX_TABLE)
     try:

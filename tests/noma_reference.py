@@ -64,7 +64,9 @@ def best_value(problem, selection):
 
     level = 1e12
     if sum(budgets(level)) > problem.max_power_w:
-        level = brentq(lambda x: sum(budgets(x)) - problem.max_power_w, 0, level, xtol=1e-15, maxiter=500)
+        level = brentq(
+            lambda x: sum(budgets(x)) - problem.max_power_w, 0, level, xtol=1e-15, maxiter=500
+        )
     nats = sum(map(_envelope_integral, carriers, budgets(level)))
     return nats * problem.subcarrier_bandwidth_hz / np.log(2)
 

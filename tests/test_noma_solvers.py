@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from noma_gym.baselines.noma.gradient import project
+from noma_gym.baselines.noma.single_carrier import Carrier, max_f
 from noma_reference import (
     best_value,
     caps_of,
@@ -18,8 +20,6 @@ from noma_reference import (
 from scipy.optimize import minimize
 
 from noma_gym import load_problem, solve
-from noma_gym.baselines.noma.gradient import project
-from noma_gym.baselines.noma.single_carrier import Carrier, max_f
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
 from noma_gym.noma.bound import undominated
 from noma_gym.noma.power import Links, select
 from noma_gym.noma.problem import Cell
@@ -31,13 +31,13 @@ def new_carriers(num_subcarriers: int, num_users: int) -> Carriers:
     return Carriers(size, user, np.zeros(shape), np.zeros(shape), np.zeros(shape))
 
 
-@kernel
+@inline
 def carrier_at(carriers: Carriers, n: int) -> Carrier:
     """A view of one subcarrier."""
     return Carrier(carriers.size[n], carriers.weight[n], carriers.noise[n], carriers.depth[n])
 
 
-@kernel
+@inline
 def _describe_users(cell: Cell, carriers: Carriers, n: int) -> None:
     for index in range(1, carriers.size[n] + 1):
         user = carriers.user[n, index]
@@ -65,14 +65,14 @@ def load_picks(cell: Cell, picks: Ints, links: Links, carriers: Carriers) -> Non
 
 
 def candidates(cell: Cell, places: int) -> tuple[Carriers, Tables]:
-    """Return the users that SCUS could ever select, which leaves its answer as it is, and tables."""
+    """Return the users that SCUS could ever select, and tables for that many."""
     users, subcarriers = cell.cnr.shape
     carriers = new_carriers(subcarriers, users)
     _load_candidates(cell, np.empty(users, dtype=np.int64), carriers)
     return carriers, new_tables(max(carriers.size.tolist()), places)
 
 
-@kernel
+@inline
 def list_active(carriers: Carriers, links: Links) -> None:
     """Enter the users that have power in `links`."""
     for n in range(len(links.size)):
@@ -85,5 +85,3 @@ def list_active(carriers: Carriers, links: Links) -> None:
                 links.noise[n, size] = carriers.noise[n, index]
                 size += 1
         links.size[n] = size
-
-

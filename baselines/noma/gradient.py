@@ -9,13 +9,12 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from noma_gym.arrays import Bools, Floats, Ints
-from noma_gym.jit import kernel
-from noma_gym.noma.bound import undominated
-from noma_gym.noma.power import Links, equal_share, new_links, select
+from noma_gym.arrays import Bools, Floats
+from noma_gym.jit import inline, kernel
+from noma_gym.noma.power import Links, equal_share, new_links
 from noma_gym.noma.problem import Cell, NomaProblem, to_cell
 from noma_gym.noma.solution import to_solution
-from noma_gym.numerics import copy_into, sort_descending
+from noma_gym.numerics import copy_into
 from noma_gym.problem import Solution, given_picks
 from noma_gym.validation import Real, checked_options
 
@@ -101,7 +100,7 @@ def _try_step(ascent: _Ascent, step: float) -> float:
     return _value(ascent, trial)
 
 
-@kernel
+@inline
 def _line_search(ascent: _Ascent, start_value: float, step: float) -> float:
     """Bracket the best step from a first guess, then narrow it by golden sections."""
     low, high = 0.0, math.inf
@@ -129,7 +128,7 @@ def _line_search(ascent: _Ascent, start_value: float, step: float) -> float:
     return step
 
 
-@kernel
+@inline
 def _ascend(ascent: _Ascent, tolerance: float) -> None:
     """Climb from zero until a step's squared length is within `tolerance` squared budgets."""
     budgets, direction, cell = ascent.budgets, ascent.direction, ascent.cell

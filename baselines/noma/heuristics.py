@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
 from noma_gym.noma.power import (
     FTPC,
     FTPC_DECAY,
     OPTIMAL,
     Links,
-    add_rates_on,
     allocate,
     equal_share,
     new_links,
@@ -24,27 +23,32 @@ from noma_gym.problem import IDLE, Solution
 from noma_gym.validation import checked_options
 
 
-@kernel
-def _ftpc_value(cell: Cell, n: int, users: Ints, links: Links, rates: Floats) -> float:
+@inline
+def _ftpc_value(cell: Cell, n: int, users: Ints, links: Links) -> float:
     select_on(cell, n, users, links)
     links.budgets[n] = equal_share(cell, n)
     split_fractionally(links, n, FTPC_DECAY)
-    return add_rates_on(links, n, rates)
+    depth = value = 0.0
+    for place in range(links.size[n]):
+        power = links.power[n, place]
+        value += links.weight[n, place] * math.log1p(power / (depth + links.noise[n, place]))
+        depth += power
+    return value
 
 
 @kernel
-def _ftpc(cell: Cell, picks: Ints, links: Links, rates: Floats) -> None:
+def _ftpc(cell: Cell, picks: Ints, links: Links) -> None:
     for n in range(len(picks)):
         users = picks[n]
         for place in range(len(users)):
             winner, best = IDLE, -math.inf
-            for user in range(len(rates)):
+            for user in range(len(cell.weights)):
                 taken = False
                 for earlier in users[:place]:
                     taken |= earlier == user
                 if not taken and cell.weights[user] * cell.cnr[user, n] > 0.0:
                     users[place] = user
-                    value = _ftpc_value(cell, n, users[: place + 1], links, rates)
+                    value = _ftpc_value(cell, n, users[: place + 1], links)
                     if value > best:
                         winner, best = user, value
             users[place] = winner
@@ -58,9 +62,9 @@ def ftpc(problem: NomaProblem) -> Solution:
     Each next user is the one with which the subcarrier's weighted sum-rate under FTPC is highest.
     """
     cell, places = to_cell(problem), problem.places
-    users, subcarriers = cell.cnr.shape
+    subcarriers = len(cell.caps)
     links = new_links(subcarriers, places)
-    _ftpc(cell, np.full((subcarriers, places), IDLE), links, np.zeros(users))
+    _ftpc(cell, np.full((subcarriers, places), IDLE), links)
     return to_solution(problem, links)
 
 

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from noma_gym.arrays import Floats, Ints
 from noma_gym.errors import check_size
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
 from noma_gym.noma.power import Links, new_links
 from noma_gym.noma.problem import Cell, NomaProblem, to_cell
 from noma_gym.noma.solution import to_solution
@@ -47,12 +47,12 @@ class _Stack(NamedTuple):
     """Users × users allowed × levels: the level where a user's share starts, or -1 for none."""
 
 
-@kernel
+@inline
 def _top_level(cell: Cell, levels: _Levels, n: int) -> int:
     return min(int(cell.caps[n] / levels.unit_w * (1.0 + 1e-14)), len(levels.total) - 1)
 
 
-@kernel
+@inline
 def _add_subcarrier(levels: _Levels, n: int, top: int) -> None:
     """Let subcarrier n, valued in `levels.values` up to `top`, compete for the levels."""
     for level in range(len(levels.total) - 1, 0, -1):
@@ -71,7 +71,9 @@ def _with_budgets_on_grid(
     for n in range(len(cell.caps)):
         top = _top_level(cell, levels, n)
         for level in range(top + 1):
-            levels.values[level] = select_users(carrier_at(carriers, n), level * levels.unit_w, tables)
+            levels.values[level] = select_users(
+                carrier_at(carriers, n), level * levels.unit_w, tables
+            )
         _add_subcarrier(levels, n, top)
     left = len(levels.total) - 1
     for n in range(len(cell.caps) - 1, -1, -1):
@@ -80,7 +82,7 @@ def _with_budgets_on_grid(
     list_active(carriers, links)
 
 
-@kernel
+@inline
 def _stack_users(cell: Cell, stack: _Stack, n: int, top: int) -> None:
     """Stack users on subcarrier n, strongest first, at every level up to `top`."""
     value, worth = stack.value, stack.worth

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
 from noma_gym.noma.bound import (
     Chains,
     Choices,
@@ -47,7 +47,7 @@ def _value(search: _Search, chosen: Ints) -> float:
     return score(search.links, search.rates)
 
 
-@kernel
+@inline
 def _improve(search: _Search, chosen: Ints, best: float) -> float:
     value = _value(search, chosen)
     if value > best:
@@ -55,7 +55,7 @@ def _improve(search: _Search, chosen: Ints, best: float) -> float:
     return max(value, best)
 
 
-@kernel
+@inline
 def _descend(search: _Search, depth: int, bound: float) -> bool:
     """Split a subcarrier's chains between the two that the budget falls between, if any does."""
     choices = search.choices
@@ -70,7 +70,7 @@ def _descend(search: _Search, depth: int, bound: float) -> bool:
     return False
 
 
-@kernel
+@inline
 def _backtrack(search: _Search, depth: int) -> int:
     """Move to the nearest side not yet visited, and return its depth; 0 if none is left."""
     while depth > 0:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_gym.arrays import Floats, Ints
+from noma_gym.arrays import Floats
 from noma_gym.errors import check_size
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
 from noma_gym.noma.power import crossing
 from noma_gym.validation import MAX_TABLE
 
@@ -40,7 +40,9 @@ class Tables(NamedTuple):
 def new_tables(num_users: int, places: int) -> Tables:
     """Return the buffers of SCUS for up to `num_users` users."""
     shape = (num_users + 1, num_users + 1, min(places, num_users) + 1)
-    check_size("SCUS's table, candidate users² × max_users_per_subcarrier,", math.prod(shape), MAX_TABLE)
+    check_size(
+        "SCUS's table, candidate users² × max_users_per_subcarrier,", math.prod(shape), MAX_TABLE
+    )
     return Tables(np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=np.int8))
 
 
@@ -54,7 +56,7 @@ def max_f(carrier: Carrier, first: int, last: int, budget: float) -> float:
     return max(0.0, min(peak, budget))
 
 
-@kernel
+@inline
 def _block_value(carrier: Carrier, first: int, last: int, depth: float) -> float:
     """The paper's f_{j,i}(x) − f_{j,i}(0)."""
     value = carrier.weight[last] * math.log1p(depth / carrier.noise[last])
@@ -63,7 +65,7 @@ def _block_value(carrier: Carrier, first: int, last: int, depth: float) -> float
     return value
 
 
-@kernel
+@inline
 def _fill_tables(carrier: Carrier, budget: float, tables: Tables) -> None:
     value, depth, origin = tables
     # The paper starts X at zero, which would never admit a first user.
@@ -124,7 +126,7 @@ def control_power(carrier: Carrier, budget: float) -> float:
     return value
 
 
-@kernel
+@inline
 def marginal_value(carrier: Carrier) -> float:
     """The derivative of the value in the budget: what the top slice is worth to its holder."""
     best = 0.0
@@ -134,5 +136,3 @@ def marginal_value(carrier: Carrier) -> float:
             return worth
         best = max(best, worth)
     return best
-
-

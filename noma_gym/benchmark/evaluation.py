@@ -46,7 +46,7 @@ def evaluate(
     players = [Player(label, each, env_id, settings) for label, each in labelled(policies).items()]
     played: dict[str, list[Episode]] = {player.label: [] for player in players}
     with progress_bar("Evaluating", run.episodes * len(players), quiet=quiet) as advance:
-        # Episode by episode, so that a broken policy fails at once and all share the machine's load.
+        # Episode by episode, so a broken policy fails at once and all share the machine's load.
         for episode_seed in range(run.seed, run.seed + run.episodes):
             for player in players:
                 played[player.label].append(player.play(episode_seed))

@@ -42,4 +42,6 @@ def speed_table(results: dict[str, Any]) -> Table:
         measured = f"{row['value']:.3g} {row['unit']}"
         rows.append([row["name"], measured, "" if limit is None else f"{limit:g}", verdict])
     note = f"A cart is one step of CartPole-v1: {results['cart_seconds'] * 1e6:.1f} µs here."
-    return Table("Speed on one core, after compilation", ["Work", "Measured", "At most", ""], rows, note)
+    return Table(
+        "Speed on one core, after compilation", ["Work", "Measured", "At most", ""], rows, note
+    )

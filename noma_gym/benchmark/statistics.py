@@ -39,7 +39,9 @@ def ratio_of_means(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
 
 def rescaled(value: Estimate, scale: float, shift: float = 0.0) -> Estimate:
     """Return the estimate of `scale` · x + `shift`, for a positive scale."""
-    low, high = (None if end is None else end * scale + shift for end in (value["low"], value["high"]))
+    low, high = (
+        None if end is None else end * scale + shift for end in (value["low"], value["high"])
+    )
     return {"mean": value["mean"] * scale + shift, "low": low, "high": high}
 
 

@@ -28,7 +28,9 @@ def _describe(env_id: str) -> dict[str, Any]:
 
 
 def run(
-    env_id: Annotated[str | None, typer.Argument(metavar="[ENV]", help="Show its settings.")] = None,
+    env_id: Annotated[
+        str | None, typer.Argument(metavar="[ENV]", help="Show its settings.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """List the environments and their policies, or one environment's settings."""
@@ -37,7 +39,9 @@ def run(
     if as_json:
         print_json(entries)
         return
-    rows = [[each, entry["summary"], ", ".join(entry["policies"])] for each, entry in entries.items()]
+    rows = [
+        [each, entry["summary"], ", ".join(entry["policies"])] for each, entry in entries.items()
+    ]
     Table("Environments", ["Id", "Task", "Policies"], rows, text_columns=(0, 1, 2)).show()
     for entry in entries.values() if env_id else ():
         rows = [

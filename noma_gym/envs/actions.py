@@ -1,4 +1,4 @@
-"""The action forms: three ways to say which users go on which subcarriers."""
+"""The action forms: the ways to say which users go on which subcarriers."""
 
 import reprlib
 from abc import ABC, abstractmethod
@@ -12,6 +12,8 @@ from noma_gym.arrays import Bools, Ints, Observations
 from noma_gym.envs import picking
 from noma_gym.envs.dynamics import Dynamics
 from noma_gym.envs.layout import Feature
+from noma_gym.envs.apportion import pick_by_share
+from noma_gym.jit import Bound
 from noma_gym.errors import InputError
 from noma_gym.problem import IDLE, to_assignment
 
@@ -21,14 +23,16 @@ class ActionForm(ABC):
 
     space: spaces.Space
     steps_per_slot = 1
+    _pick: Bound
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.layout = dynamics.layout
         self.num_envs = dynamics.num_envs
         self.num_users = self.layout.num_users
-        self.num_places = self.layout.num_subcarriers * dynamics.places
-        shape = (self.num_envs, self.layout.num_subcarriers, dynamics.places)
-        self.board = picking.Board(np.full(shape, IDLE, dtype=np.int64), dynamics.present)
+        self.num_places = self.layout.num_subcarriers * dynamics.quotas.places
+        self.board = picking.new_board(dynamics.present, self.layout.num_subcarriers, dynamics.quotas)
+        self.dropped = np.zeros(self.num_envs, dtype=np.int64)
+        """How many picks of the latest step broke a rule."""
         self.turns = np.zeros(self.num_envs, dtype=np.int64)
         """How many steps of the current slot each environment has taken."""
 
@@ -56,9 +60,10 @@ class ActionForm(ABC):
             f"{'integers' if whole else 'numbers'} from {low:g} to {high:g}, but {found}"
         )
 
-    @abstractmethod
-    def decode(self, actions: np.ndarray, rows: Bools, dropped: Ints) -> Bools:
+    def decode(self, actions: np.ndarray, rows: Bools) -> Bools:
         """Enter checked actions on the board, and return the rows whose picks are complete."""
+        self._pick(rows, actions)
+        return rows
 
     @abstractmethod
     def encode(self, picks: Ints, row: int) -> np.ndarray:
@@ -85,10 +90,7 @@ class Assignment(ActionForm):
     def __init__(self, dynamics: Dynamics) -> None:
         super().__init__(dynamics)
         self.space = spaces.MultiDiscrete(np.full(self.num_places, self.num_users + 1))
-
-    def decode(self, actions: np.ndarray, rows: Bools, dropped: Ints) -> Bools:
-        picking.pick_listed(self.board, rows, actions, dropped)
-        return rows
+        self._pick = Bound(picking.pick_listed, self.board, self.dropped)
 
     def encode(self, picks: Ints, row: int) -> np.ndarray:
         return self._choices(picks)
@@ -106,11 +108,8 @@ class Scores(ActionForm):
         super().__init__(dynamics)
         size = self.num_users * self.layout.num_subcarriers
         self.space = spaces.Box(-1.0, 1.0, (size,), dtype=np.float32)
-
-    def decode(self, actions: np.ndarray, rows: Bools, dropped: Ints) -> Bools:
-        scores = actions.reshape(self.num_envs, self.num_users, -1)
-        picking.pick_by_score(self.board, rows, scores, dropped)
-        return rows
+        order = np.empty((2, size), dtype=np.int64)
+        self._pick = Bound(picking.pick_by_score, self.board, self.dropped, order)
 
     def encode(self, picks: Ints, row: int) -> np.ndarray:
         return np.where(to_assignment(picks, self.num_users), 1, -1).astype(np.float32).ravel()
@@ -136,9 +135,10 @@ class Sequential(ActionForm):
             *(link._replace(name=f"{link.name}_in_turn", scope="user") for link in self._per_link),
         )
         self.layout = replace(self.layout, features=self.layout.features + added)
+        self._pick = Bound(picking.pick_next, self.board, self.dropped, self.turns)
 
-    def decode(self, actions: np.ndarray, rows: Bools, dropped: Ints) -> Bools:
-        picking.pick_next(self.board, rows, self.turns, actions.ravel(), dropped)
+    def decode(self, actions: np.ndarray, rows: Bools) -> Bools:
+        self._pick(rows, actions)
         return self.turns == self.num_places
 
     def encode(self, picks: Ints, row: int) -> np.ndarray:
@@ -151,6 +151,7 @@ class Sequential(ActionForm):
 
     def clear(self, rows: Bools) -> None:
         self.board.picks[rows] = IDLE
+        self.board.held[rows] = 0
         self.turns[rows] = 0
 
     def observe(self, observations: Observations) -> Observations:
@@ -169,8 +170,26 @@ class Sequential(ActionForm):
         return extended
 
 
+class Shares(ActionForm):
+    """A number for each user, from −1 for nothing; subcarriers go in proportion to it plus 1."""
+
+    def __init__(self, dynamics: Any) -> None:
+        super().__init__(dynamics)
+        self.space = spaces.Box(-1.0, 1.0, (self.num_users,), dtype=np.float32)
+        self._pick = Bound(pick_by_share, self.board, self.dropped, dynamics.standing)
+
+    def encode(self, picks: Ints, row: int) -> np.ndarray:
+        """Only the counts survive: the step chooses which subcarriers."""
+        counts = np.bincount(picks[picks != IDLE], minlength=self.num_users)
+        return (2.0 * counts / max(counts.max(), 1) - 1.0).astype(np.float32)
+
+    def masks(self) -> Bools:
+        return self.board.present.copy()
+
+
 FORMS: dict[str, type[ActionForm]] = {
     "assignment": Assignment,
     "scores": Scores,
     "sequential": Sequential,
+    "shares": Shares,
 }

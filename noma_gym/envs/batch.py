@@ -10,7 +10,7 @@ from pydantic import Field
 from noma_gym import registry
 from noma_gym.arrays import Bools, Floats, Observations
 from noma_gym.envs.actions import FORMS
-from noma_gym.envs.dynamics import Dynamics, Info
+from noma_gym.envs.dynamics import Dynamics
 from noma_gym.problem import Problem
 from noma_gym.validation import Checked, Count, Seed
 
@@ -35,14 +35,6 @@ def dynamics_type(env_id: str) -> type[Dynamics]:
     return registry.load(registry.ENVIRONMENTS[registry.canonical_id(env_id)])
 
 
-class Outcome(NamedTuple):
-    """What a step gives, with a row for each environment."""
-
-    rewards: Floats
-    ended: Bools
-    info: Info
-
-
 class Batch:
     """Environments that step together: a family's dynamics behind an action form."""
 
@@ -55,6 +47,8 @@ class Batch:
         self.form = FORMS[self.settings.action](self.dynamics)
         self.episode_keys = np.zeros(self.num_envs, dtype=np.uint64)
         self.started = False
+        self.slot_done = np.zeros(self.num_envs, dtype=bool)
+        """Where the latest step completed a slot."""
 
     def require_started(self) -> None:
         """Refuse to act on worlds that have not been drawn yet."""
@@ -75,18 +69,13 @@ class Batch:
         self.dynamics.begin(rows)
         self.started = True
 
-    def step(self, actions: np.ndarray, rows: Bools) -> Outcome:
+    def step(self, actions: np.ndarray, rows: Bools) -> None:
         """Apply actions that `form.checked` has passed to the environments in `rows`."""
         self.require_started()
-        dynamics = self.dynamics
-        dropped = np.zeros(self.num_envs, dtype=np.int64)
-        complete = self.form.decode(actions, rows, dropped)
-        dynamics.slots += complete
-        rewards, info = dynamics.advance(complete, self.form.board.picks)
-        self.form.clear(complete)
-        info["dropped_picks"] = dropped
-        info["slot_done"] = complete.copy()
-        return Outcome(rewards, complete & (dynamics.slots >= self.settings.episode_length), info)
+        self.slot_done = self.form.decode(actions, rows)
+        self.dynamics.slots += self.slot_done
+        self.dynamics.advance(self.slot_done, self.form.board.picks)
+        self.form.clear(self.slot_done)
 
     def observe(self) -> Observations:
         """Return every environment's observation in a new array."""
@@ -96,3 +85,8 @@ class Batch:
         """Return what one environment asks now."""
         self.require_started()
         return self.dynamics.problem(row)
+
+    def picture(self, row: int) -> np.ndarray:
+        """Return one environment's latest slot as height × width × RGB."""
+        self.require_started()
+        return registry.load("noma_gym.envs.canvas:paint")(self.dynamics, row, self.env_id)

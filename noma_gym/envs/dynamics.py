@@ -6,15 +6,16 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, TypeV
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from noma_gym.arrays import Bools, Floats, Ints
+from noma_gym.arrays import Bools, Ints
 from noma_gym.envs.layout import Layout
+from noma_gym.envs.picking import Quotas
 from noma_gym.errors import check_size
 from noma_gym.problem import Problem
-from noma_gym.validation import MAX_TABLE, Checked, Count, Plain
+from noma_gym.validation import MAX_TABLE, Checked, Count, Flag
 
 Info = dict[str, Any]
-EpisodeLength = Annotated[Count, Field(le=10**9)]
-Flag = Annotated[bool, Plain]
+EpisodeLength = Annotated[Count, Field(le=10**9, description="Slots in an episode")]
+FormName = Literal["assignment", "scores", "sequential"]
 
 
 class Settings(Checked):
@@ -22,11 +23,9 @@ class Settings(Checked):
 
     model_config = ConfigDict(title="setting")
 
-    action: Literal["assignment", "scores", "sequential"] = Field(
-        "assignment", description="The action form"
-    )
-    bound: Flag = Field(True, description="Whether `info` holds the bound")
-    episode_length: EpisodeLength = Field(20, description="Slots in an episode")
+    action: FormName = Field("assignment", description="The action form")
+    bound: Flag = Field(True, description="Whether `info` holds the bound, where one exists")
+    episode_length: EpisodeLength = 20
 
 
 class Metric(NamedTuple):
@@ -39,6 +38,8 @@ class Metric(NamedTuple):
     over_episode: Literal["mean", "last"] = "mean"
 
 
+SHARE_OF_BOUND = Metric("share_of_bound", "Share of the slot's bound, %", 100.0)
+
 S = TypeVar("S", bound=Settings)
 
 
@@ -46,7 +47,9 @@ class Dynamics(ABC, Generic[S]):
     """A batch of worlds that pose problems and score the picks that answer them.
 
     Methods take `rows`, a mask of the environments to act on, and leave the others untouched.
-    All randomness comes from `streams`, in an order that no action may change.
+    All randomness comes from `streams`, in an order that no action may change. Kernels are bound
+    to the arrays held here, so arrays are changed in place, and none is a view of another: a
+    pickle or a copy would part them.
     """
 
     settings_type: ClassVar[type[Settings]]
@@ -55,34 +58,46 @@ class Dynamics(ABC, Generic[S]):
     metrics: ClassVar[tuple[Metric, ...]]
     main_baselines: ClassVar[tuple[str, ...]]
     """What is compared by default. The first is the reference for agents."""
+    painter: ClassVar[str]
+    """The `module:name` of the function that draws an environment."""
     terminates: ClassVar[bool] = False
     """Whether the last slot ends the task, as opposed to cutting it short."""
 
-    def __init__(self, settings: S, num_envs: int, layout: Layout, places: int) -> None:
-        links = layout.num_users * layout.num_subcarriers
-        check_size("num_envs × users × subcarriers", num_envs * links, MAX_TABLE)
+    def __init__(self, settings: S, num_envs: int, layout: Layout, quotas: Quotas) -> None:
+        check_size("num_envs × the observation's size", num_envs * sum(layout.sizes), MAX_TABLE)
         self.settings = settings
         self.num_envs = num_envs
         self.layout = layout
-        self.places = places
-        """How many users a subcarrier can hold."""
+        self.quotas = quotas
         self.streams = np.zeros((num_envs, 1), dtype=np.uint64)
         self.slots = np.zeros(num_envs, dtype=np.int64)
         """How many slots of its episode each environment has finished."""
         self.observations = np.zeros((num_envs, sum(layout.sizes)), dtype=np.float32)
         self.present = np.ones((num_envs, layout.num_users), dtype=bool)
         """Which users may be picked."""
+        self.rewards = np.zeros(num_envs)
+        self.info: dict[str, np.ndarray] = {}
+        """What the latest slot reported, with a row for each environment."""
+
+    def zeros(self, *shape: int, dtype: type = np.float64) -> Any:
+        """Return an array with a row of this shape for each environment."""
+        check_size("the size of a table for all environments", self.num_envs * np.prod(shape), MAX_TABLE)
+        return np.zeros((self.num_envs, *shape), dtype=dtype)
+
+    def publish(self, report: Any) -> None:
+        """Show a named tuple of arrays in `info`, without the bound if that is switched off."""
+        hidden = () if self.settings.bound else ("bound", "share_of_bound")
+        self.info |= {key: rows for key, rows in report._asdict().items() if key not in hidden}
 
     @abstractmethod
     def begin(self, rows: Bools) -> None:
         """Start new episodes and write their first observations."""
 
     @abstractmethod
-    def advance(self, rows: Bools, picks: Ints) -> tuple[Floats, Info]:
-        """Score the picks, move to the next slot and write its observations.
+    def advance(self, rows: Bools, picks: Ints) -> None:
+        """Score the picks into `rewards` and `info`, then write the next slot's observations.
 
-        Returns the rewards and `info` in new arrays with a row for each environment, zero outside
-        `rows`. `slots` already counts the slot being scored.
+        `slots` already counts the slot being scored.
         """
 
     @abstractmethod

@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
+
+from noma_gym.numerics import FEATURE_LIMIT
 
 Scope = Literal["link", "user", "subcarrier", "cell"]
 
@@ -17,6 +20,11 @@ class Feature(NamedTuple):
     scope: Scope
     low: float = 0.0
     high: float = 1.0
+
+
+def signed(name: str, scope: Scope) -> Feature:
+    """Return a feature that kernels clip with `clip_feature`."""
+    return Feature(name, scope, -FEATURE_LIMIT, FEATURE_LIMIT)
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class Layout:
             "cell": (),
         }[scope]
 
-    @property
+    @cached_property
     def sizes(self) -> list[int]:
         """How many numbers each feature takes."""
         return [math.prod(self.shape(feature.scope)) for feature in self.features]

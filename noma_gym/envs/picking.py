@@ -5,9 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Bools, Floats, Ints
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
+from noma_gym.numerics import sort_descending
 from noma_gym.problem import IDLE
 from noma_gym.streams import Stream, uniform
+
+
+class Quotas(NamedTuple):
+    """How many users a subcarrier can hold, and how many subcarriers a user."""
+
+    places: int
+    """On one subcarrier, over all tiers."""
+    tiers: Ints
+    """Each user's tier."""
+    per_tier: int
+    per_user: int
+
+
+def one_tier(num_users: int, num_subcarriers: int, places: int) -> Quotas:
+    """Return the quotas of a single cell, where a user may have every subcarrier."""
+    return Quotas(places, np.zeros(num_users, dtype=np.int64), places, num_subcarriers)
 
 
 class Board(NamedTuple):
@@ -17,27 +34,45 @@ class Board(NamedTuple):
     """Environments × subcarriers × places."""
     present: Bools
     """Environments × users."""
+    held: Ints
+    """Environments × users: how many subcarriers each has."""
+    quotas: Quotas
 
-    def blank(self, env: int) -> "Board":
-        """Return an empty board of one under an environment's rules."""
-        return Board(np.full_like(self.picks[:1], IDLE), self.present[env : env + 1])
+
+def new_board(present: Bools, num_subcarriers: int, quotas: Quotas) -> Board:
+    """Return an empty board for the environments whose users are `present`."""
+    picks = np.full((len(present), num_subcarriers, quotas.places), IDLE, dtype=np.int64)
+    return Board(picks, present, np.zeros(present.shape, dtype=np.int64), quotas)
 
 
-@kernel
+@inline
+def wipe(board: Board, env: int) -> None:
+    """Take back all of an environment's picks."""
+    picks = board.picks[env].reshape(board.picks[env].size)
+    for index in range(len(picks)):
+        picks[index] = IDLE
+    for user in range(board.held.shape[1]):
+        board.held[env, user] = 0
+
+
+@inline
 def free_place(board: Board, env: int, subcarrier: int, user: int) -> int:
     """The place that `user` would take on a subcarrier, or -1 if it may not join."""
-    if board.present[env, user]:
-        for place in range(board.picks.shape[2]):
+    quotas = board.quotas
+    if board.present[env, user] and board.held[env, user] < quotas.per_user:
+        peers = 0
+        for place in range(quotas.places):
             holder = board.picks[env, subcarrier, place]
             if holder == IDLE:
-                return place
+                return place if peers < quotas.per_tier else -1
             if holder == user:
                 break
+            peers += quotas.tiers[holder] == quotas.tiers[user]
     return -1
 
 
-@kernel
-def _drops(board: Board, env: int, subcarrier: int, choice: int) -> int:
+@inline
+def pick(board: Board, env: int, subcarrier: int, choice: int) -> int:
     """Make one pick. Returns 1 if it had to be dropped, and 0 if it was kept or idle."""
     if choice == board.present.shape[1]:
         return 0
@@ -45,61 +80,63 @@ def _drops(board: Board, env: int, subcarrier: int, choice: int) -> int:
     if place < 0:
         return 1
     board.picks[env, subcarrier, place] = choice
+    board.held[env, choice] += 1
     return 0
 
 
 @kernel
 def all_within(values: Floats | Ints, low: float, high: float) -> bool:
     """Whether every entry of a contiguous array lies in the range. NaN does not."""
+    flat = values.reshape(values.size)
     inside = True
-    for value in values.reshape(values.size):
-        inside &= low <= value <= high
+    for index in range(len(flat)):
+        inside &= (low <= flat[index]) & (flat[index] <= high)
     return inside
 
 
 @kernel
-def pick_listed(board: Board, rows: Bools, choices: Ints, dropped: Ints) -> None:
+def pick_listed(board: Board, dropped: Ints, rows: Bools, choices: Ints) -> None:
     """Make the picks listed for each place of each subcarrier, in that order."""
     _, num_subcarriers, places = board.picks.shape
     for env in range(len(rows)):
         if rows[env]:
-            board.picks[env].fill(IDLE)
+            wipe(board, env)
             count = 0
             for n in range(num_subcarriers):
                 for place in range(places):
-                    count += _drops(board, env, n, choices[env, n * places + place])
+                    count += pick(board, env, n, choices[env, n * places + place])
             dropped[env] = count
 
 
 @kernel
-def pick_by_score(board: Board, rows: Bools, scores: Floats, dropped: Ints) -> None:
-    """Pick the links with positive scores, highest first and ties to the lower user."""
-    _, num_subcarriers, places = board.picks.shape
+def pick_by_score(board: Board, dropped: Ints, order: Ints, rows: Bools, scores: Floats) -> None:
+    """Pick the links with positive scores, highest first and ties to the lower user.
+
+    `scores` is overwritten, and `order` is two rows of working space.
+    """
+    num_subcarriers = board.picks.shape[1]
     for env in range(len(rows)):
         if not rows[env]:
             continue
-        board.picks[env].fill(IDLE)
-        for n in range(num_subcarriers):
-            for user in range(scores.shape[1]):
-                dropped[env] += scores[env, user, n] > 0.0
-            for place in range(places):
-                winner, best = IDLE, 0.0
-                for user in range(scores.shape[1]):
-                    if scores[env, user, n] > best and free_place(board, env, n, user) >= 0:
-                        winner, best = user, scores[env, user, n]
-                if winner == IDLE:
-                    break
-                board.picks[env, n, place] = winner
-                dropped[env] -= 1
+        wipe(board, env)
+        count = 0
+        for link in range(scores.shape[1]):
+            if scores[env, link] > 0.0:
+                scores[env, count], order[0, count] = scores[env, link], link
+                count += 1
+        sort_descending(scores[env], order[1, :count])
+        dropped[env] = 0
+        for rank in order[1, :count]:
+            user, n = divmod(order[0, rank], num_subcarriers)
+            dropped[env] += pick(board, env, n, user)
 
 
 @kernel
-def pick_next(board: Board, rows: Bools, turns: Ints, choices: Ints, dropped: Ints) -> None:
+def pick_next(board: Board, dropped: Ints, turns: Ints, rows: Bools, choices: Ints) -> None:
     """Make each environment's pick for the place whose turn it is."""
     for env in range(len(rows)):
         if rows[env]:
-            subcarrier = turns[env] // board.picks.shape[2]
-            dropped[env] = _drops(board, env, subcarrier, choices[env])
+            dropped[env] = pick(board, env, turns[env] // board.quotas.places, choices[env, 0])
             turns[env] += 1
 
 
@@ -108,7 +145,7 @@ def mask_next(board: Board, turns: Ints, masks: Bools) -> None:
     """Mark the users whose pick would be kept at each environment's turn."""
     for env in range(len(turns)):
         for user in range(board.present.shape[1]):
-            masks[env, user] = free_place(board, env, turns[env] // board.picks.shape[2], user) >= 0
+            masks[env, user] = free_place(board, env, turns[env] // board.quotas.places, user) >= 0
 
 
 @kernel
@@ -134,4 +171,4 @@ def pick_at_random(board: Board, stream: Stream) -> None:
                     seen += 1
                     if uniform(stream) * seen < 1.0:
                         winner = user
-            _drops(board, 0, n, winner)
+            pick(board, 0, n, winner)

@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from noma_gym.arrays import Bools, Floats, Observations
 from noma_gym.envs.batch import Batch, checked_seed
 from noma_gym.envs.dynamics import Info
+from noma_gym.envs.screen import METADATA, Screen
 from noma_gym.errors import InputError
 from noma_gym.validation import Checked, Count
 
@@ -26,8 +27,10 @@ class VectorEnv(gymnasium.vector.VectorEnv):
     An environment whose episode has ended restarts at the next step, which ignores its action.
     """
 
-    def __init__(self, batch: Batch, max_episode_steps: int | None = None) -> None:
-        self.metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}
+    def __init__(self, batch: Batch, max_episode_steps: int | None = None, render_mode: str | None = None) -> None:
+        self.metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+        self._screen = Screen(render_mode)
+        self.render_mode = render_mode
         self.batch = batch
         self.num_envs = batch.num_envs
         self.single_observation_space = batch.form.layout.space()
@@ -71,7 +74,15 @@ class VectorEnv(gymnasium.vector.VectorEnv):
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, Info]:
         batch = self.batch
         running = ~self._ended
-        rewards, ended, info = batch.step(batch.form.checked(actions, (self.num_envs,)), running)
+        batch.step(batch.form.checked(actions, (self.num_envs,)), running)
+        slot_done = batch.slot_done
+        rewards = batch.dynamics.rewards.copy()
+        info = {key: rows.copy() for key, rows in batch.dynamics.info.items()}
+        if not slot_done.all():
+            for rows in (rewards, *info.values()):
+                rows[~slot_done] = 0
+        info["dropped_picks"], info["slot_done"] = batch.form.dropped * running, slot_done.copy()
+        ended = slot_done & (batch.dynamics.slots >= batch.settings.episode_length)
         if self._ended.any():
             self._restart(self._ended)
         terminated = ended & batch.dynamics.terminates
@@ -86,3 +97,12 @@ class VectorEnv(gymnasium.vector.VectorEnv):
     def action_masks(self) -> Bools:
         """Return each environment's flat mask."""
         return self.batch.form.masks()
+
+    def render(self) -> Any:
+        """Return every environment's picture, or show the first one's in a window."""
+        if self.render_mode == "rgb_array":
+            return tuple(self.batch.picture(row) for row in range(self.num_envs))
+        return None if self.render_mode is None else self._screen.present(self.batch.picture(0))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._screen.close()

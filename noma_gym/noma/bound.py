@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
 from noma_gym.noma.power import crossing
 from noma_gym.noma.problem import Cell
 from noma_gym.numerics import LN2, copy_into, sort_descending
@@ -79,7 +79,7 @@ def new_choices(num_subcarriers: int) -> Choices:
     return Choices(*(np.empty(num_subcarriers, dtype=np.int64) for _ in Choices._fields))
 
 
-@kernel
+@inline
 def undominated(cell: Cell, by_weight: Ints, subcarrier: int, users: Ints) -> int:
     """List, by falling weight, the users that no other beats in both weight and weight / noise.
 
@@ -98,7 +98,7 @@ def undominated(cell: Cell, by_weight: Ints, subcarrier: int, users: Ints) -> in
     return size
 
 
-@kernel
+@inline
 def _link_chains(chains: Chains, n: int, cap: float) -> None:
     """Find the best chain that ends in each of subcarrier n's users.
 
@@ -144,7 +144,7 @@ def build_chains(cell: Cell, chains: Chains, choices: Choices) -> None:
         _link_chains(chains, n, cell.caps[n])
 
 
-@kernel
+@inline
 def _choose(
     cell: Cell, chains: Chains, choices: Choices, level: float
 ) -> tuple[float, float, float]:
@@ -173,7 +173,7 @@ def _choose(
     return bound, spent, slope
 
 
-@kernel
+@inline
 def _level_range(cell: Cell, chains: Chains, choices: Choices) -> tuple[float, float]:
     """Return a first guess of the water level, and a level at which every cap is reached.
 
@@ -241,7 +241,7 @@ def upper_bound(cell: Cell, chains: Chains, choices: Choices) -> float:
     return relax(cell, chains, choices)
 
 
-@kernel
+@inline
 def write_picks(chains: Chains, chosen: Ints, picks: Ints) -> None:
     """Enter the users of each subcarrier's chosen chain in `picks`."""
     places = picks.shape[1]

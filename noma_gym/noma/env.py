@@ -1,157 +1,128 @@
-"""NomaWsr-v0 and NomaFair-v0. `docs/noma.md` describes both."""
+"""NomaWsr-v0, NomaFair-v0 and NomaQueues-v0. `docs/noma.md` and `docs/queues.md` describe them."""
 
-from pathlib import Path
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from noma_gym.arrays import Bools, Floats, Ints
-from noma_gym.channels.cell import Propagation
-from noma_gym.envs.dynamics import Dynamics, Info, Metric
-from noma_gym.envs.layout import Feature, Layout
-from noma_gym.errors import InputError
+from noma_gym.arrays import Bools, Ints
+from noma_gym.channels.channels import Channels, Radio, macro_cell, with_trace
+from noma_gym.envs.dynamics import SHARE_OF_BOUND, Dynamics, Metric
+from noma_gym.envs.layout import Feature, Layout, signed
+from noma_gym.envs.picking import one_tier
+from noma_gym.jit import Bound
 from noma_gym.noma import dynamics as kernels
-from noma_gym.noma.dynamics import FEATURE_LIMIT, SlotInfo
-from noma_gym.noma.fairness import new_workspace
+from noma_gym.noma import fairness, queues
 from noma_gym.noma.power import POWER_RULES
-from noma_gym.noma.problem import NomaProblem, places_per_subcarrier, subcarrier_caps
-from noma_gym.noma.settings import FairSettings, NomaSettings, WsrSettings
+from noma_gym.noma.problem import NomaProblem, QueueProblem, places_per_subcarrier, subcarrier_caps
+from noma_gym.noma.settings import FairSettings, NomaSettings, QueueSettings, WsrSettings
 
 S = TypeVar("S", bound=NomaSettings)
 
-_SNR = Feature("snr", "link", -FEATURE_LIMIT, FEATURE_LIMIT)
-_WEIGHT = Feature("weight", "user")
+_CHANNEL_AND_WEIGHT = (signed("snr", "link"), Feature("weight", "user"))
 _SUM_RATE = Metric("sum_rate_bps", "Sum-rate, Mb/s", 1e-6)
 _WEIGHTED_SUM_RATE = Metric("weighted_sum_rate_bps", "Weighted sum-rate, Mb/s", 1e-6)
-_SHARE = Metric("share_of_bound", "Share of the slot's bound, %", 100.0)
 
 
-def _read_trace(settings: S) -> tuple[S, list[Floats]]:
-    """Return each user's mean SNR in dB over time, and settings with that many users."""
-    if settings.trace is None:
-        return settings, []
-    from noma_gym.channels.drive_logs import read_drive_logs  # pandas is slow to import
-
-    logs = read_drive_logs(Path(settings.trace).expanduser())
-    if "num_users" not in settings.model_fields_set:
-        settings = settings.replace(num_users=len(logs))
-    if settings.num_users > len(logs):
-        raise InputError(
-            f"num_users is {settings.num_users}, but {settings.trace} holds only "
-            f"{len(logs)} logs, one per user"
-        )
-    return settings, logs[: settings.num_users]
-
-
-class _Noma(Dynamics[S]):
+class NomaCell(Dynamics[S]):
     """One cell whose step allocates power to the picked users."""
 
     kind = "noma"
-    main_baselines = ("jspa", "optimal", "ftpc", "greedy", "random")
+    painter = "noma_gym.noma.render:draw"
+    main_baselines: ClassVar[tuple[str, ...]] = ("jspa", "optimal", "ftpc", "greedy", "random")
     features: ClassVar[tuple[Feature, ...]]
+    _serve: Bound
+    _pose: Bound
 
     def __init__(self, settings: S, num_envs: int) -> None:
-        settings, snr_db = _read_trace(settings)
+        settings, trace = with_trace(settings)
         users, subcarriers = settings.num_users, settings.num_subcarriers
         places = places_per_subcarrier(users, subcarriers, settings.max_users_per_subcarrier)
-        super().__init__(settings, num_envs, Layout(self.features, users, subcarriers), places)
-        width_hz = settings.bandwidth_hz / subcarriers
-        equal_power_w = settings.max_power_w / subcarriers
+        layout = Layout(self.features, users, subcarriers)
+        super().__init__(settings, num_envs, layout, one_tier(users, subcarriers, places))
+        self.noise_w = settings.noise_w(subcarriers)
+        radio = Radio(settings.bandwidth_hz / subcarriers, self.noise_w, settings.max_power_w / subcarriers)
+        self.channels = Channels(self, macro_cell(settings, users, self.noise_w), radio, trace)
         caps = subcarrier_caps(settings.max_subcarrier_power_w, settings.max_power_w, subcarriers)
         self.rules = kernels.Rules(
-            propagation=Propagation(
-                min_distance_m=settings.min_distance_m,
-                radius_m=settings.cell_radius_m,
-                shadowing_db=settings.shadowing_db,
-                noise_w=10.0 ** (settings.noise_dbm_per_hz / 10.0 - 3.0) * width_hz,
-                trace_cnr=10.0 ** (np.concatenate([[], *snr_db]) / 10.0) / equal_power_w,
-                trace_starts=np.cumsum([0, *map(len, snr_db)], dtype=np.int64),
-            ),
             budget=settings.max_power_w,
             caps=caps,
-            equal_power=np.tile(np.minimum(caps, equal_power_w), users),
-            subcarrier_bandwidth_hz=width_hz,
+            equal_power=np.tile(np.minimum(caps, radio.equal_power_w), users),
+            subcarrier_bandwidth_hz=radio.spacing_hz,
             power_rule=POWER_RULES.index(settings.power),
+            sic_residual=settings.sic_residual,
+            ideal=self.channels.exact and not settings.sic_residual,
             with_bound=settings.bound,
         )
         self.world = kernels.World(
             streams=self.streams,
             slots=self.slots,
             observations=self.observations,
-            mean_cnr=np.zeros((num_envs, users)),
-            trace_position=np.zeros((num_envs, users), dtype=np.int64),
-            cnr=np.zeros((num_envs, users, subcarriers)),
-            weights=np.zeros((num_envs, users)),
-            link_rates=np.zeros((users, subcarriers)),
+            rewards=self.rewards,
+            cnr=self.channels.cnr,
+            known=self.channels.known,
+            weights=self.zeros(users),
         )
-        self.work = new_workspace(users, subcarriers, places)
+        self.work = kernels.new_workspace(users, subcarriers, places)
+        self.slot = kernels.SlotInfo(
+            *(self.zeros() for _ in range(4)),
+            rates_bps=self.zeros(users),
+            weights=self.zeros(users),
+            power_w=self.zeros(users, subcarriers),
+        )
+        self.publish(self.slot)
+
+    def begin(self, rows: Bools) -> None:
+        self.channels.begin(rows)
+        self._pose(rows)
+
+    def advance(self, rows: Bools, picks: Ints) -> None:
+        self._serve(rows, picks)
+        self.channels.advance(rows)
+        self._pose(rows)
+
+    def _problem_keys(self, row: int) -> dict[str, Any]:
+        known = self.world.known[row]
+        capped = self.settings.max_subcarrier_power_w is not None
+        return {
+            "gains": known * self.noise_w,
+            "noise_w": np.full(known.shape, self.noise_w),
+            "subcarrier_bandwidth_hz": self.rules.subcarrier_bandwidth_hz,
+            "weights": self.world.weights[row].copy(),
+            "max_power_w": self.rules.budget,
+            "max_users_per_subcarrier": self.settings.max_users_per_subcarrier,
+            "max_subcarrier_power_w": self.rules.caps.copy() if capped else None,
+            "assignment": None,
+        }
 
     def problem(self, row: int) -> NomaProblem:
-        noise_w = self.rules.propagation.noise_w
-        cnr = self.world.cnr[row]
-        capped = self.settings.max_subcarrier_power_w is not None
-        return NomaProblem.model_construct(
-            gains=cnr * noise_w,
-            noise_w=np.full(cnr.shape, noise_w),
-            subcarrier_bandwidth_hz=self.rules.subcarrier_bandwidth_hz,
-            weights=self.world.weights[row].copy(),
-            max_power_w=self.rules.budget,
-            max_users_per_subcarrier=self.settings.max_users_per_subcarrier,
-            max_subcarrier_power_w=self.rules.caps.copy() if capped else None,
-            assignment=None,
-        )
-
-    def _blank_slot(self) -> SlotInfo:
-        shape = self.world.cnr.shape
-        return SlotInfo(
-            weighted_sum_rate_bps=np.zeros(self.num_envs),
-            sum_rate_bps=np.zeros(self.num_envs),
-            bound=np.zeros(self.num_envs),
-            share_of_bound=np.zeros(self.num_envs),
-            rates_bps=np.zeros(shape[:2]),
-            weights=np.zeros(shape[:2]),
-            power_w=np.zeros(shape),
-        )
-
-    def _info(self, slot: SlotInfo) -> Info:
-        info = slot._asdict()
-        if not self.settings.bound:
-            del info["bound"], info["share_of_bound"]
-        return info
+        return NomaProblem.model_construct(**self._problem_keys(row))
 
 
-class NomaWsr(_Noma[WsrSettings]):
+class NomaWsr(NomaCell[WsrSettings]):
     """Multi-carrier NOMA: the weighted sum-rate, with fresh fading and weights in every slot."""
 
     settings_type = WsrSettings
-    features = (_SNR, _WEIGHT)
-    metrics = (_WEIGHTED_SUM_RATE, _SHARE, _SUM_RATE)
+    features = _CHANNEL_AND_WEIGHT
+    metrics = (_WEIGHTED_SUM_RATE, SHARE_OF_BOUND, _SUM_RATE)
 
-    def begin(self, rows: Bools) -> None:
-        kernels.begin_wsr(self.rules, self.world, rows)
-
-    def advance(self, rows: Bools, picks: Ints) -> tuple[Floats, Info]:
-        slot = self._blank_slot()
-        reference_bps, rewards = np.zeros(self.num_envs), np.zeros(self.num_envs)
-        kernels.advance_wsr(
-            self.rules, self.world, rows, picks, self.work, slot, reference_bps, rewards
-        )
-        if self.settings.reward == "share":
-            rewards = slot.share_of_bound.copy()
-        return rewards, self._info(slot) | {"reference_bps": reference_bps}
+    def __init__(self, settings: WsrSettings, num_envs: int) -> None:
+        super().__init__(settings, num_envs)
+        reference = self.info["reference_bps"] = self.zeros()
+        shared = self.rules, self.world, self.work, self.slot
+        self._serve = Bound(kernels.serve_wsr, *shared, reference, settings.reward == "share")
+        self._pose = Bound(kernels.pose_wsr, self.rules, self.world)
 
 
-class NomaFair(_Noma[FairSettings]):
+class NomaFair(NomaCell[FairSettings]):
     """Multi-carrier NOMA: the proportional fairness index of a frame on a fixed channel."""
 
     settings_type = FairSettings
     terminates = True
     features = (
-        _SNR,
-        _WEIGHT,
+        *_CHANNEL_AND_WEIGHT,
         Feature("need", "user"),
-        Feature("projected_rate", "user", -FEATURE_LIMIT, FEATURE_LIMIT),
-        Feature("delivered", "user", 0.0, FEATURE_LIMIT),
+        signed("projected_rate", "user"),
+        signed("delivered", "user"),
         Feature("time_left", "cell"),
     )
     metrics = (
@@ -159,30 +130,82 @@ class NomaFair(_Noma[FairSettings]):
         Metric("fairness_gap", "Gap to the frame's bound", over_episode="last"),
         _SUM_RATE,
         _WEIGHTED_SUM_RATE,
-        _SHARE,
+        SHARE_OF_BOUND,
     )
 
     def __init__(self, settings: FairSettings, num_envs: int) -> None:
         super().__init__(settings, num_envs)
-        self.frame = kernels.Frame(
+        frame = fairness.Frame(
             settings.episode_length,
             settings.rate_floor_bps,
             settings.initial_average_bps or 0.0,
-            *(np.zeros_like(self.world.weights) for _ in range(3)),
-            *(np.zeros(num_envs) for _ in range(3)),
+            settings.bound and settings.is_static,  # Time-sharing bounds a fixed channel only.
+            *(self.zeros(self.layout.num_users) for _ in range(3)),
         )
+        report = fairness.FrameInfo(*(self.zeros() for _ in range(4)))
+        self.publish(report)
+        if not frame.with_bound:
+            del self.info["fairness_bound"], self.info["fairness_gap"]
+        shared = self.rules, self.world, self.work
+        self._serve = Bound(fairness.serve_fair, *shared, self.slot, frame, report)
+        self._pose = Bound(fairness.pose_fair, *shared, frame, report)
+
+
+class NomaQueues(NomaCell[QueueSettings]):
+    """Multi-carrier NOMA with bursty packets, deadlines, moving users and stale reports."""
+
+    settings_type = QueueSettings
+    terminates = True
+    main_baselines = ("tuned", "max-weight", "deadline", "jspa", "random")
+    features = (
+        *_CHANNEL_AND_WEIGHT,
+        signed("mean_snr", "user"),
+        Feature("correlation", "user", -1.0),
+        Feature("bursting", "user"),
+        Feature("waiting", "user"),
+        *(signed(f"due_{bin_}", "user") for bin_ in range(queues.DEADLINE_BINS)),
+        Feature("time_left", "cell"),
+    )
+    metrics = (
+        Metric("delivered_share", "Delivered in time, %", 100.0, "last"),
+        _SUM_RATE._replace(heading="Sum of capacities, Mb/s"),
+    )
+
+    def __init__(self, settings: QueueSettings, num_envs: int) -> None:
+        super().__init__(settings, num_envs)
+        users = self.layout.num_users
+        self.traffic = queues.Traffic(
+            length=settings.episode_length,
+            slot_s=settings.slot_s,
+            backoff=10.0 ** (settings.rate_backoff_db / 10.0),
+            full=settings.traffic == "full",
+            packet_bits=settings.packet_bits,
+            packets_per_slot=settings.packets_per_burst_slot,
+            activity=settings.activity,
+            stop_chance=1.0 / settings.burst_slots,
+            streams=np.zeros_like(self.streams),
+            active=self.zeros(users, dtype=bool),
+            queues=self.zeros(users, settings.deadline_slots),
+            correlation=self.zeros(users),
+            mean_cnr=self.channels.state.mean_cnr,
+        )
+        report = queues.QueueInfo(*(self.zeros(users) for _ in range(5)), self.zeros(), self.zeros())
+        self.publish(report)
+        shared = self.rules, self.world, self.work, self.slot
+        self._serve = Bound(queues.serve_queues, *shared, self.traffic, report)
+        self._pose = Bound(queues.pose_queues, self.rules, self.world, self.traffic, report)
 
     def begin(self, rows: Bools) -> None:
-        kernels.begin_fair(self.rules, self.world, self.frame, rows, self.work)
+        self.channels.begin(rows)
+        self.traffic.correlation[rows] = self.channels.report_correlation(rows)
+        self._pose(rows)
 
-    def advance(self, rows: Bools, picks: Ints) -> tuple[Floats, Info]:
-        slot, frame = self._blank_slot(), self.frame
-        rewards = np.zeros(self.num_envs)
-        kernels.advance_fair(self.rules, self.world, frame, rows, picks, self.work, slot, rewards)
-        info = self._info(slot)
-        info["fairness_index"] = frame.projected_index * rows
-        info["equal_share_index"] = frame.equal_share_index * rows
-        if self.settings.bound:
-            info["fairness_bound"] = frame.index_bound * rows
-            info["fairness_gap"] = info["fairness_bound"] - info["fairness_index"]
-        return rewards, info
+    def problem(self, row: int) -> QueueProblem:
+        return QueueProblem.model_construct(
+            **self._problem_keys(row),
+            queues_bits=self.traffic.queues[row].copy(),
+            mean_gains=self.traffic.mean_cnr[row] * self.noise_w,
+            correlation=self.traffic.correlation[row].copy(),
+            slot_s=self.settings.slot_s,
+            rate_backoff_db=self.settings.rate_backoff_db,
+        )

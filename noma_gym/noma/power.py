@@ -4,7 +4,7 @@ Picture a subcarrier's power as a column, with the strongest user's share at the
 decodes away what lies above its own share and hears what lies below as noise, so the slice at
 depth z is worth weight / (z + noise) to it, where `noise` is the paper's normalised noise η̃.
 The optimum gives each slice to the selected user who values it most, and fills all subcarriers
-until the top slice is worth 1 / water level. That solves the paper's 𝒫'_MCPC exactly.
+until the top slice is worth 1 / water level. That solves the paper's MCPC problem exactly.
 """
 
 import math
@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Bools, Floats, Ints
-from noma_gym.jit import kernel
+from noma_gym.jit import inline, kernel
 from noma_gym.noma.problem import Cell
-from noma_gym.numerics import LN2
+from noma_gym.numerics import LN2, simd_log1p
 from noma_gym.problem import IDLE
 
 POWER_RULES = ("optimal", "ftpc", "equal")
@@ -31,6 +31,8 @@ class Links(NamedTuple):
     noise: Floats
     weight: Floats
     power: Floats
+    sinr: Floats
+    """Working space, flattened so that its logarithms vectorise."""
     budgets: Floats
     filling: Bools
     """Whether a subcarrier's budget still rises with the water level."""
@@ -45,18 +47,19 @@ def new_links(num_subcarriers: int, places: int) -> Links:
         noise=np.zeros(shape),
         weight=np.zeros(shape),
         power=np.zeros(shape),
+        sinr=np.zeros(num_subcarriers * places),
         budgets=np.zeros(num_subcarriers),
         filling=np.zeros(num_subcarriers, dtype=bool),
     )
 
 
-@kernel
+@inline
 def crossing(weight: float, noise: float, heavier_weight: float, heavier_noise: float) -> float:
     """The depth beyond which the user with the strictly larger weight values a slice more."""
     return (weight * heavier_noise - heavier_weight * noise) / (heavier_weight - weight)
 
 
-@kernel
+@inline
 def select_on(cell: Cell, subcarrier: int, users: Ints, links: Links) -> None:
     """Load one subcarrier's users in decoding order, leaving out those with no gain."""
     size = 0
@@ -80,14 +83,14 @@ def select_on(cell: Cell, subcarrier: int, users: Ints, links: Links) -> None:
     links.size[subcarrier] = size
 
 
-@kernel
+@inline
 def select(cell: Cell, picks: Ints, links: Links) -> None:
     """Load every subcarrier's users."""
     for subcarrier in range(len(picks)):
         select_on(cell, subcarrier, picks[subcarrier], links)
 
 
-@kernel
+@inline
 def _pour(links: Links, budget: float) -> None:
     """Share `budget` among the subcarriers still filling, as if they had no caps.
 
@@ -126,7 +129,7 @@ def _pour(links: Links, budget: float) -> None:
         level = root
 
 
-@kernel
+@inline
 def water_fill(cell: Cell, links: Links) -> None:
     """Set the optimal budget of every subcarrier."""
     links.budgets[:] = 0.0
@@ -145,7 +148,7 @@ def water_fill(cell: Cell, links: Links) -> None:
                 capped = True
 
 
-@kernel
+@inline
 def split_optimally(links: Links, n: int) -> None:
     """Give each slice of subcarrier n's budget to the user who values it most."""
     holder, best = -1, 0.0
@@ -167,7 +170,7 @@ def split_optimally(links: Links, n: int) -> None:
         holder, depth = successor, top
 
 
-@kernel
+@inline
 def split_fractionally(links: Links, n: int, decay: float) -> None:
     """Split subcarrier n's budget in proportion to noise ** decay."""
     total = 0.0
@@ -198,33 +201,52 @@ def allocate(cell: Cell, picks: Ints, rule: int, links: Links) -> None:
             split_fractionally(links, n, FTPC_DECAY if rule == FTPC else 0.0)
 
 
-@kernel
-def add_rates_on(links: Links, n: int, rates: Floats) -> float:
-    """Add subcarrier n's rates in bit/s/Hz, equation (2), and return their weighted sum."""
-    depth = value = 0.0
-    for place in range(links.size[n]):
-        power = links.power[n, place]
-        if power > 0.0:
-            rate = math.log1p(power / (depth + links.noise[n, place])) / LN2
-            rates[links.user[n, place]] += rate
-            value += links.weight[n, place] * rate
-            depth += power
-    return value
-
-
-@kernel
+@inline
 def score(links: Links, rates: Floats) -> float:
-    """Set every user's rate in bit/s/Hz of one subcarrier and return the weighted sum."""
-    rates[:] = 0.0
-    value = 0.0
+    """Set each user's rate, equation (2), in bit/s/Hz of a subcarrier; return the weighted sum."""
+    count = 0
     for n in range(len(links.size)):
-        value += add_rates_on(links, n, rates)
+        depth = 0.0
+        for place in range(links.size[n]):
+            links.sinr[count] = links.power[n, place] / (depth + links.noise[n, place])
+            depth += links.power[n, place]
+            count += 1
+    for link in range(count):
+        links.sinr[link] = simd_log1p(links.sinr[link]) * (1.0 / LN2)
+    for user in range(len(rates)):
+        rates[user] = 0.0
+    value, count = 0.0, 0
+    for n in range(len(links.size)):
+        for place in range(links.size[n]):
+            rates[links.user[n, place]] += links.sinr[count]
+            value += links.weight[n, place] * links.sinr[count]
+            count += 1
     return value
 
 
-@kernel
+@inline
 def write_power(links: Links, power: Floats) -> None:
     """Enter the links' power in a zeroed users × subcarriers table."""
     for n in range(len(links.size)):
         for place in range(links.size[n]):
             power[links.user[n, place], n] = links.power[n, place]
+
+
+@kernel
+def true_rates_on(links: Links, n: int, cnr: Floats, residual: float, rates: Floats) -> None:
+    """Set the rate that each place of subcarrier n can carry on the channel `cnr`, in bit/s/Hz.
+
+    The decoding order is that of `links`. A signal must also get through to each user who cancels
+    it, and `residual` of every cancelled signal stays as noise.
+    """
+    above = depth = noise = 0.0
+    for place in range(links.size[n]):
+        above += links.power[n, place]
+    for place in range(links.size[n]):
+        power = links.power[n, place]
+        rates[place] = 0.0
+        if power > 0.0:
+            above = max(above - power, 0.0)
+            noise = max(noise, 1.0 / cnr[links.user[n, place], n])
+            rates[place] = math.log1p(power / (depth + residual * above + noise)) / LN2
+            depth += power

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from noma_gym.arrays import Floats
 from noma_gym.errors import check_size
 from noma_gym.problem import Problem, checked_assignment
-from noma_gym.validation import MAX_TABLE, Count, Positive, link_table, per_link, spread
+from noma_gym.validation import MAX_TABLE, Count, Positive, Real, link_table, per_link, spread
 
 _NEGLIGIBLE = 1e-100
 """Kernels divide by gains and weights, so smaller ones count as zero."""
@@ -44,7 +44,7 @@ def subcarrier_caps(caps_w: Any, budget_w: float, num_subcarriers: int) -> Float
 
 
 class NomaProblem(Problem):
-    """Maximise the weighted sum of rates in bit/s: problem 𝒫 of the paper.
+    """Maximise the weighted sum of rates in bit/s: problem P of the paper.
 
     Attributes:
         gains: Linear power gains, users × subcarriers.
@@ -105,3 +105,21 @@ def to_cell(problem: NomaProblem) -> Cell:
     budget = float(problem.max_power_w)
     caps = subcarrier_caps(problem.max_subcarrier_power_w, budget, cnr.shape[1])
     return Cell(cnr, weights, caps, budget)
+
+
+class QueueProblem(NomaProblem):
+    """A slot of NomaQueues-v0. `gains` are the old reports, and `weights` those of the step.
+
+    Attributes:
+        queues_bits: Users × deadline: waiting bits by slots left, the most urgent first.
+        mean_gains: Each user's gain without fading.
+        correlation: Of each user's reported complex gain with the true one.
+        slot_s: The length of the slot.
+        rate_backoff_db: How far below the reported gain the step sets each rate.
+    """
+
+    queues_bits: Any
+    mean_gains: Any
+    correlation: Any
+    slot_s: Positive
+    rate_backoff_db: Real

@@ -1,66 +1,35 @@
 """The settings of the NOMA environments. The defaults are the paper's Table I."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from noma_gym.envs.dynamics import Settings
+from noma_gym.channels.settings import BandSettings, Delay, Fading, Residual, Speed, Watts
+from noma_gym.envs.dynamics import EpisodeLength
 from noma_gym.errors import InputError, check_size
 from noma_gym.noma.problem import subcarrier_caps
-from noma_gym.validation import MAX_LINKS, Count, Plain, Positive, Real, Subcarriers, Users
-
-Metres = Annotated[Real, Field(ge=1, le=100_000)]
-Watts = Annotated[Real, Field(ge=1e-9, le=1e6)]
-_GEOMETRY = ("cell_radius_m", "min_distance_m", "shadowing_db")
+from noma_gym.validation import MAX_LINKS, Count, Numbers, Positive, Real, Subcarriers, Users
 
 
-class NomaSettings(Settings):
-    """What both environments share."""
+class NomaSettings(BandSettings):
+    """What the environments share."""
 
-    num_users: Users = Field(10, description="K; with a trace, the number of logs unless given")
+    num_users: Users = Field(10, description="K")
     num_subcarriers: Subcarriers = Field(10, description="N")
     max_users_per_subcarrier: Count = Field(2, description="M; 1 is orthogonal access")
     max_power_w: Watts = Field(1.0, description="The cell's power budget")
-    max_subcarrier_power_w: Annotated[Any, Plain] = Field(
+    max_subcarrier_power_w: Numbers = Field(
         None, description="A cap for all subcarriers, or a list with one for each"
     )
     power: Literal["optimal", "ftpc", "equal"] = Field(
-        "optimal", description="How the step allocates power"
+        "optimal", description="How the step allocates power: optimal, ftpc or equal"
     )
-    bandwidth_hz: Annotated[Real, Field(ge=1, le=1e12)] = Field(
-        5e6, description="Of all subcarriers together"
-    )
-    noise_dbm_per_hz: Annotated[Real, Field(ge=-250, le=0)] = Field(
-        -174.0, description="Noise density"
-    )
-    cell_radius_m: Metres = Field(250.0, description="Users are uniform over the cell's area")
-    min_distance_m: Metres = Field(35.0, description="From the station to the nearest user")
-    shadowing_db: Annotated[Real, Field(ge=0, le=30)] = Field(
-        8.0, description="Standard deviation of each user's log-normal shadowing"
-    )
-    trace: Annotated[Annotated[str, Field(min_length=1)] | None, Plain] = Field(
-        None, description="A folder of drive logs that replaces the geometry"
-    )
-
-    @field_validator("max_subcarrier_power_w")
-    @classmethod
-    def _no_flag(cls, caps: Any) -> Any:
-        if isinstance(caps, bool):
-            raise InputError(f"max_subcarrier_power_w should be a number, not {caps}")
-        return caps
+    sic_residual: Residual = 0.0
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         check_size("num_users × num_subcarriers", self.num_users * self.num_subcarriers, MAX_LINKS)
         subcarrier_caps(self.max_subcarrier_power_w, self.max_power_w, self.num_subcarriers)
-        if self.min_distance_m > self.cell_radius_m:
-            raise InputError(
-                f"min_distance_m ({self.min_distance_m:g}) should not exceed "
-                f"cell_radius_m ({self.cell_radius_m:g})"
-            )
-        for name in _GEOMETRY if self.trace else ():
-            if getattr(self, name) != NomaSettings.model_fields[name].default:
-                raise InputError(f"{name} has no effect with a trace, which sets the mean SNR")
         return self
 
 
@@ -68,7 +37,7 @@ class WsrSettings(NomaSettings):
     """The settings of NomaWsr-v0."""
 
     reward: Literal["rate", "share"] = Field(
-        "rate", description="The weighted sum-rate over `reference_bps`, or over the bound"
+        "rate", description="The weighted sum-rate over `reference_bps` (rate) or the bound (share)"
     )
 
     @model_validator(mode="after")
@@ -81,7 +50,54 @@ class WsrSettings(NomaSettings):
 class FairSettings(NomaSettings):
     """The settings of NomaFair-v0."""
 
+    static_by_default: ClassVar[bool] = True
+
     initial_average_bps: Positive | None = Field(
         None, description="Where the scheduler's averages start; None is each user's equal share"
     )
     rate_floor_bps: Positive = Field(1e3, description="The least rate that the index counts")
+
+
+class QueueSettings(NomaSettings):
+    """The settings of NomaQueues-v0."""
+
+    real_time: ClassVar[bool] = True
+
+    episode_length: Annotated[EpisodeLength, Field(le=10**6)] = 100
+    fading: Fading = "TDL-C"
+    speed_kmh: Speed = [3.0, 30.0]  # noqa: RUF012 (pydantic copies it)
+    csi_delay: Delay = 4
+    traffic: Literal["bursty", "full"] = Field(
+        "bursty", description="bursty, or full for queues that never empty"
+    )
+    offered_bps: Annotated[Real, Field(ge=0, le=1e12)] = Field(
+        3e6, description="Each user's mean traffic"
+    )
+    packet_bits: Annotated[Real, Field(ge=1, le=1e12)] = Field(12_000.0, description="One packet")
+    burst_slots: Annotated[Real, Field(ge=1, le=1e6)] = Field(
+        10.0, description="The mean length of a burst"
+    )
+    activity: Annotated[Real, Field(ge=1e-3, le=1)] = Field(
+        0.3, description="The share of time that a user is in a burst"
+    )
+    deadline_slots: Annotated[Count, Field(le=1_000)] = Field(
+        10, description="How many slots a packet may wait"
+    )
+    rate_backoff_db: Annotated[Real, Field(ge=0, le=60)] = Field(
+        5.0, description="How far below the known gain the step sets each rate"
+    )
+
+    @property
+    def packets_per_burst_slot(self) -> float:
+        """The mean number of packets in a slot of a burst."""
+        return self.offered_bps * self.slot_s / self.packet_bits / self.activity
+
+    @model_validator(mode="after")
+    def _check_traffic(self) -> Self:
+        check_size("the packets per slot of a burst", self.packets_per_burst_slot, 10_000)
+        if self.episode_length < self.deadline_slots:
+            raise InputError(
+                f"episode_length ({self.episode_length}) should be at least "
+                f"deadline_slots ({self.deadline_slots})"
+            )
+        return self

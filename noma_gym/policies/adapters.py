@@ -98,7 +98,9 @@ class ModelPolicy(Policy):
 
 def _brief(space: Any) -> str:
     choices = getattr(space, "n", None) or np.max(getattr(space, "nvec", 0))
-    return f"{type(space).__name__} of shape {space.shape}" + f" with {choices} choices" * bool(choices)
+    return f"{type(space).__name__} of shape {space.shape}" + f" with {choices} choices" * bool(
+        choices
+    )
 
 
 class ObservationFunction:
@@ -122,11 +124,9 @@ class SolverScheduler:
 
     def __call__(self, batch: Batch, row: int) -> Ints:
         answer = self._solver(batch.problem(row))
-        layout, places = batch.dynamics.layout, batch.dynamics.places
-        assignment = checked_assignment(
-            "the policy's assignment",
-            answer.assignment if isinstance(answer, Solution) else answer,
-            layout.shape("link"),
-            places,
-        )
-        return to_picks(assignment, places)
+        layout, places = batch.dynamics.layout, batch.dynamics.quotas.places
+        if isinstance(answer, Solution) and answer.assignment.shape == layout.shape("link"):
+            return to_picks(answer.assignment, places)
+        table = answer.assignment if isinstance(answer, Solution) else answer
+        name = "the policy's assignment"
+        return to_picks(checked_assignment(name, table, layout.shape("link"), places), places)

@@ -32,7 +32,9 @@ _FORM_OF_SPACE = {
 def baselines_of(env_id: str) -> dict[str, Scheduler]:
     """Return an environment's built-in schedulers by name."""
     methods = registry.methods_of(dynamics_type(env_id).kind)
-    solvers = {name: SolverScheduler(each.function) for name, each in methods.items() if each.is_policy}
+    solvers = {
+        name: SolverScheduler(each.function) for name, each in methods.items() if each.is_policy
+    }
     return solvers | registry.load("noma_gym.baselines.blind:SCHEDULERS")
 
 

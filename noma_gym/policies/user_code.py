@@ -55,7 +55,9 @@ def import_policy(reference: str) -> Any:
             with _first_on_path(Path.cwd()):
                 module = importlib.import_module(source)
     except Exception as error:
-        raise InputError(f"cannot import the policy {reference!r}: {describe_failure(error)}") from error
+        raise InputError(
+            f"cannot import the policy {reference!r}: {describe_failure(error)}"
+        ) from error
     if not hasattr(module, name):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise unknown(f"name in {source},", name, public)
