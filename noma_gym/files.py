@@ -1,6 +1,7 @@
 """Reading users' text files, and writing results without losing any."""
 
 import codecs
+import contextlib
 import json
 import os
 import shutil
@@ -81,32 +82,49 @@ def check_format(version: Any, newest: int) -> None:
         )
 
 
-def check_free_folder(folder: Path) -> None:
-    """Refuse, before any long work, a folder that holds something or cannot be made."""
+def _check_creatable(path: Path) -> None:
     try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(f"{folder} already exists; choose another folder or remove it")
-        ancestor = next(parent for parent in folder.resolve().parents if parent.exists())
+        ancestor = next(parent for parent in path.resolve().parents if parent.exists())
+    except OSError as error:
+        raise InputError(f"cannot create {path}: {error.strerror}") from None
+    if not ancestor.is_dir() or not os.access(ancestor, os.W_OK):
+        raise InputError(f"cannot create {path}: {ancestor} is not a writable folder")
+
+
+def is_free_folder(folder: Path) -> bool:
+    """Whether a folder is missing or holds only drafts. Refuses one that cannot be made."""
+    try:
+        if folder.exists():
+            return folder.is_dir() and all(each.name[0] == "." for each in folder.iterdir())
     except OSError as error:
         raise InputError(f"cannot create {folder}: {error.strerror}") from None
-    if not ancestor.is_dir() or not os.access(ancestor, os.W_OK):
-        raise InputError(f"cannot create {folder}: {ancestor} is not a writable folder")
+    _check_creatable(folder)
+    return True
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Create `folder` with all of its files at once. What is there already stays."""
-    target = folder.resolve()
-    draft = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}")
+def check_free_file(path: Path, *, overwrite: bool = False) -> None:
+    """Refuse, before any long work, a file that exists or cannot be made."""
+    if os.path.isdir(path) or (os.path.lexists(path) and not overwrite):  # noqa: PTH112
+        raise InputError(f"{path} already exists; choose another name or remove it")
+    _check_creatable(path)
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    """Write a file whole or not at all, replacing what is there."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
-        draft.mkdir(parents=True)
-        for name, content in files.items():
-            (draft / name).write_bytes(content)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
     except OSError as error:
-        shutil.rmtree(draft, ignore_errors=True)
-        raise InputError(f"cannot write {folder}: {error.strerror}") from None
-    try:
-        if target.exists():
-            target.rmdir()  # Fails unless it is empty.
-        draft.rename(target)
-    except OSError:
-        raise InputError(f"{folder} is in use, so the result is in {draft}") from None
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Write strict, readable JSON."""
+    write_file(path, json.dumps(content, indent=1, allow_nan=False) + "\n")

@@ -76,7 +76,7 @@ def sort_descending(keys: Floats, order: Ints) -> None:
 
 
 @inline
-def copy_into(target: Floats | Ints, source: Floats | Ints) -> None:
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     """Copy a vector. Slice assignment may allocate, which a kernel cannot."""
     for index in range(len(source)):
         target[index] = source[index]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,40 @@ class Solution:
         if self.bound is None or math.isinf(self.bound):
             return self.bound == self.value
         return abs(self.bound - self.value) <= PROOF_TOLERANCE * abs(self.bound)
+
+
+class Quotas(NamedTuple):
+    """How many users a subcarrier can hold, and how many subcarriers a user."""
+
+    places: int
+    """On one subcarrier, over all tiers."""
+    tiers: Ints
+    """Each user's tier."""
+    per_tier: int
+    per_user: int
+
+
+def one_tier(num_users: int, num_subcarriers: int, places: int) -> Quotas:
+    """Return the quotas of a single cell, where a user may have every subcarrier."""
+    return Quotas(places, np.zeros(num_users, dtype=np.int64), places, num_subcarriers)
+
+
+def checked_quotas(assignment: Bools, quotas: Quotas, name: str = "assignment") -> Bools:
+    """Return an assignment if it keeps the quotas on each user and on each tier."""
+    held = assignment.sum(axis=1)
+    if held.max(initial=0) > quotas.per_user:
+        raise InputError(
+            f"{name} gives user {held.argmax()} {held.max()} subcarriers, "
+            f"but a user may have {quotas.per_user}"
+        )
+    for tier in np.unique(quotas.tiers):
+        counts = assignment[quotas.tiers == tier].sum(axis=0)
+        if counts.max() > quotas.per_tier:
+            raise InputError(
+                f"{name} puts {counts.max()} users of one tier on subcarrier {counts.argmax()}, "
+                f"but at most {quotas.per_tier} may share one"
+            )
+    return assignment
 
 
 def checked_assignment(name: str, value: Any, shape: tuple[int, ...], quota: int) -> Bools:

@@ -21,17 +21,31 @@ class Method(NamedTuple):
 
     function: Callable[..., Any]
     is_policy: bool = True
-    """False for a method that needs the assignment given."""
+    """False for a method that needs the assignment given, or suits only some problems."""
 
 
 KINDS = {
     "noma": Kind("noma_gym.noma.problem:NomaProblem", "noma_gym.baselines.noma:METHODS"),
+    "whms": Kind("noma_gym.overloaded.problem:WhmsProblem", "noma_gym.baselines.overloaded:METHODS"),
+    "ofdma": Kind("noma_gym.ofdma.problem:OfdmaProblem", "noma_gym.baselines.ofdma:METHODS"),
+    "hetnet": Kind("noma_gym.hetnet.problem:HetNetProblem", "noma_gym.baselines.hetnet:METHODS"),
 }
 
 ENVIRONMENTS = {
     "NomaWsr-v0": "noma_gym.noma.env:NomaWsr",
     "NomaFair-v0": "noma_gym.noma.env:NomaFair",
+    "OverloadedOfdma-v0": "noma_gym.overloaded.env:OverloadedOfdma",
+    "MultiUserOfdma-v0": "noma_gym.ofdma.env:MultiUserOfdma",
+    "HarvestingHetNet-v0": "noma_gym.hetnet.env:HarvestingHetNet",
     "NomaQueues-v0": "noma_gym.noma.env:NomaQueues",
+    "FadingOfdma-v0": "noma_gym.overloaded.env:FadingOfdma",
+    "SolarHetNet-v0": "noma_gym.hetnet.env:SolarHetNet",
+}
+
+PLANNERS = {
+    "NomaQueues-v0": "noma_gym.baselines.planning.queues:PLANNER",
+    "FadingOfdma-v0": "noma_gym.baselines.planning.fading:PLANNER",
+    "SolarHetNet-v0": "noma_gym.baselines.planning.solar:PLANNER",
 }
 
 

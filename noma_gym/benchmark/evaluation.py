@@ -7,17 +7,10 @@ from pydantic import Field
 from noma_gym import registry
 from noma_gym.benchmark.episodes import Episode, Player, labelled
 from noma_gym.benchmark.report import REPORT_FORMAT, Report, report_table, summarise
+from noma_gym.benchmark.seeds import SeedRange
 from noma_gym.progress import progress_bar
 from noma_gym.validation import Checked, Count, Seed
 from noma_gym.version import versions
-
-Episodes = Annotated[Count, Field(le=1_000_000)]
-
-
-class _Run(Checked):
-    episodes: Episodes
-    seed: Seed
-
 
 def evaluate(
     env_id: str,
@@ -42,12 +35,12 @@ def evaluate(
     Returns:
         A dict; `report["policies"][label]` holds `return`, `versus_first` and `metrics`.
     """
-    env_id, run = registry.canonical_id(env_id), _Run(episodes=episodes, seed=seed)
+    env_id, run = registry.canonical_id(env_id), SeedRange(episodes=episodes, seed=seed)
     players = [Player(label, each, env_id, settings) for label, each in labelled(policies).items()]
     played: dict[str, list[Episode]] = {player.label: [] for player in players}
     with progress_bar("Evaluating", run.episodes * len(players), quiet=quiet) as advance:
         # Episode by episode, so a broken policy fails at once and all share the machine's load.
-        for episode_seed in range(run.seed, run.seed + run.episodes):
+        for episode_seed in run.seeds:
             for player in players:
                 played[player.label].append(player.play(episode_seed))
                 advance(1)

@@ -90,6 +90,13 @@ def _playback(
     return kernels.Playback(trace.samples, spans, to_cnr, trace.aligned, step)
 
 
+def _typical_cnr(site: Site, trace: "Trace | None", playback: kernels.Playback) -> float:
+    if trace is not None:
+        return float(trace.mean * playback.to_cnr.mean())
+    median_m = math.sqrt((site.rings[0] ** 2).mean())
+    return 10.0 ** (site.cnr_at_1_m_db / 10.0) / median_m**site.path_loss_exponent
+
+
 class Channels:
     """Gains over noise in 1/W, environments × paths × subcarriers; a path is a station and a user.
 
@@ -97,6 +104,7 @@ class Channels:
         cnr: The true channel.
         known: What the scheduler is told of it.
         exact: Whether the two are the same.
+        typical_cnr: At the median distance from station 0, or a trace's mean.
     """
 
     def __init__(self, host: Dynamics, site: Site, radio: Radio, trace: "Trace | None") -> None:
@@ -141,6 +149,7 @@ class Channels:
             known=self.known,
         )
         playback = _playback(settings, trace, radio, users, subcarriers)
+        self.typical_cnr = _typical_cnr(site, trace, playback)
         self.begin = Bound(kernels.refresh, self.model, playback, self.state)
         """Draws the first channels of the episodes in `rows`."""
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from noma_gym.cli import bench, evaluate, listing, reproduce, solve, train
+from noma_gym.cli import bench, evaluate, listing, reproduce, solve, train, tune
 from noma_gym.errors import InputError
 from noma_gym.version import __version__
 
@@ -21,6 +21,7 @@ for name, module in {
     "train": train,
     "evaluate": evaluate,
     "solve": solve,
+    "tune": tune,
     "bench": bench,
     "reproduce": reproduce,
 }.items():

@@ -14,9 +14,10 @@ Assignments = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="A setting from `noma-gym list ENV`; repeat."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 
 _WORDS = {"true": True, "false": False, "null": None, "none": None}
-_ALWAYS_TEXT = ("trace",)
+_ALWAYS_TEXT = ("trace", "trace_array", "trace_axes", "trace_column")
 
 
 def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:

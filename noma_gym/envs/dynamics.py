@@ -8,9 +8,8 @@ from pydantic import ConfigDict, Field
 
 from noma_gym.arrays import Bools, Ints
 from noma_gym.envs.layout import Layout
-from noma_gym.envs.picking import Quotas
 from noma_gym.errors import check_size
-from noma_gym.problem import Problem
+from noma_gym.problem import Problem, Quotas
 from noma_gym.validation import MAX_TABLE, Checked, Count, Flag
 
 Info = dict[str, Any]

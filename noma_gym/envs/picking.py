@@ -7,24 +7,8 @@ import numpy as np
 from noma_gym.arrays import Bools, Floats, Ints
 from noma_gym.jit import inline, kernel
 from noma_gym.numerics import sort_descending
-from noma_gym.problem import IDLE
+from noma_gym.problem import IDLE, Quotas
 from noma_gym.streams import Stream, uniform
-
-
-class Quotas(NamedTuple):
-    """How many users a subcarrier can hold, and how many subcarriers a user."""
-
-    places: int
-    """On one subcarrier, over all tiers."""
-    tiers: Ints
-    """Each user's tier."""
-    per_tier: int
-    per_user: int
-
-
-def one_tier(num_users: int, num_subcarriers: int, places: int) -> Quotas:
-    """Return the quotas of a single cell, where a user may have every subcarrier."""
-    return Quotas(places, np.zeros(num_users, dtype=np.int64), places, num_subcarriers)
 
 
 class Board(NamedTuple):

@@ -8,7 +8,7 @@ from noma_gym.arrays import Bools, Ints
 from noma_gym.channels.channels import Channels, Radio, macro_cell, with_trace
 from noma_gym.envs.dynamics import SHARE_OF_BOUND, Dynamics, Metric
 from noma_gym.envs.layout import Feature, Layout, signed
-from noma_gym.envs.picking import one_tier
+from noma_gym.problem import one_tier
 from noma_gym.jit import Bound
 from noma_gym.noma import dynamics as kernels
 from noma_gym.noma import fairness, queues

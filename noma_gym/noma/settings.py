@@ -71,7 +71,7 @@ class QueueSettings(NomaSettings):
         "bursty", description="bursty, or full for queues that never empty"
     )
     offered_bps: Annotated[Real, Field(ge=0, le=1e12)] = Field(
-        3e6, description="Each user's mean traffic"
+        6e6, description="Each user's mean traffic"
     )
     packet_bits: Annotated[Real, Field(ge=1, le=1e12)] = Field(12_000.0, description="One packet")
     burst_slots: Annotated[Real, Field(ge=1, le=1e6)] = Field(

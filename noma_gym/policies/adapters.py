@@ -10,7 +10,7 @@ from noma_gym.arrays import Ints
 from noma_gym.envs.batch import Batch
 from noma_gym.errors import InputError
 from noma_gym.policies.host import Host
-from noma_gym.problem import Problem, Solution, checked_assignment, to_picks
+from noma_gym.problem import Problem, Solution, checked_assignment, checked_quotas, to_picks
 
 Scheduler = Callable[[Batch, int], Ints]
 """From one environment of a batch to its picks for the slot."""
@@ -129,4 +129,5 @@ class SolverScheduler:
             return to_picks(answer.assignment, places)
         table = answer.assignment if isinstance(answer, Solution) else answer
         name = "the policy's assignment"
-        return to_picks(checked_assignment(name, table, layout.shape("link"), places), places)
+        table = checked_assignment(name, table, layout.shape("link"), places)
+        return to_picks(checked_quotas(table, batch.dynamics.quotas, name), places)

@@ -1,0 +1,185 @@
+"""Deferred acceptance, swap matching and the two-stage procedure: Algorithms 1, 4 and 5.
+
+The paper ranks by "a feasible transmit energy matrix" that it does not give. Here a user has one
+energy on all subcarriers. A user prefers the subcarrier with the higher rate
+at that energy, and a subcarrier the user who needs less energy for its target. Both take account
+of the macro station's interference in the second stage, and of no other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noma_gym.arrays import Bools, Floats
+from noma_gym.hetnet.links import Links, new_links, score, select, spendable
+from noma_gym.hetnet.problem import HetNetProblem, Network, to_network
+from noma_gym.hetnet.solution import to_solution
+from noma_gym.jit import inline, kernel
+from noma_gym.problem import Solution, to_assignment, to_picks
+from noma_gym.validation import checked_options
+
+from .power import powered
+
+_RATE_TOLERANCE = 1e-12
+_GAIN = 1e-9
+
+
+def strengths(problem: HetNetProblem, macro_energy: Floats) -> Floats:
+    """Return each link's gain over noise and the macro station's interference; 0 if unpowered."""
+    own = problem.gains[problem.cell, np.arange(len(problem.cell))]
+    heard = problem.gains[0] * macro_energy * (problem.cell > 0)[:, None]
+    can_send = problem.available_energy_j > problem.circuit_energy_j
+    return own / (problem.noise_j + heard) * can_send[problem.cell, None]
+
+
+def deferred_acceptance(
+    liking: Floats, cost: Floats, per_subcarrier: int, per_user: int
+) -> tuple[Bools, int]:
+    """Algorithm 1 on users × subcarriers tables. Returns the stable matching and its rounds.
+
+    Users want high `liking`, and refuse 0; subcarriers want low `cost`.
+    """
+
+    def best(keys: Floats, allowed: Bools, count: int, axis: int) -> Bools:
+        ranks = np.where(allowed, keys, np.inf).argsort(axis, kind="stable").argsort(axis)
+        return allowed & (ranks < count)
+
+    hopeful, rounds = liking > 0, 0
+    while True:
+        rounds += 1
+        proposals = best(-liking, hopeful, per_user, 1)
+        held = best(cost, proposals, per_subcarrier, 0)
+        if (held == proposals).all():
+            return held, rounds
+        hopeful &= held | ~proposals
+
+
+def match_tier(problem: HetNetProblem, tier: int, macro_energy: Floats) -> tuple[Bools, int]:
+    """Return the stable matching of the macro (0) or the small cells' (1) users, and its rounds."""
+    quotas = problem.quotas
+    # At one energy for all of a user's links, its rates rank as its strengths do.
+    liking = strengths(problem, macro_energy) * (quotas.tiers == tier)[:, None]
+    need = np.expm1(np.minimum(problem.min_rates, 100.0) * np.log(2.0)) + 1e-12
+    cost = need[:, None] / np.maximum(liking, 1e-200)
+    return deferred_acceptance(liking, cost, quotas.per_tier, quotas.per_user)
+
+
+@inline
+def _rates_on(network: Network, links: Links, scratch: Links, n: int, m: int, rates: Floats, spent: Floats) -> None:
+    """Set what subcarriers n and m alone give each user and take from each station."""
+    scratch.size.fill(0)
+    for row in (n, m):
+        scratch.size[row] = links.size[row]
+        for link in range(links.size[row]):
+            user, place = links.user[row, link], link
+            while place > 0 and scratch.station[row, place - 1] > network.home[user]:
+                scratch.user[row, place] = scratch.user[row, place - 1]
+                scratch.station[row, place] = scratch.station[row, place - 1]
+                scratch.energy[row, place] = scratch.energy[row, place - 1]
+                place -= 1
+            scratch.user[row, place], scratch.station[row, place] = user, network.home[user]
+            scratch.energy[row, place] = links.energy[row, link]
+    score(network, scratch, rates, spent)
+
+
+@inline
+def _may_swap(network: Network, links: Links, n: int, a: int, m: int, b: int) -> bool:
+    first, second = links.user[n, a], links.user[m, b]
+    allowed = (network.home[first] > 0) == (network.home[second] > 0)
+    for link in range(links.size[n]):
+        allowed &= links.user[n, link] != second
+    for link in range(links.size[m]):
+        allowed &= links.user[m, link] != first
+    return allowed
+
+
+@inline
+def _blocks(network: Network, rates: Floats, spent: Floats) -> bool:
+    """Definition 13, from rows before and after a swap, and a third of each station's total."""
+    blocks = rates[1].sum() > rates[0].sum() + _GAIN
+    for user in range(rates.shape[1]):
+        blocks &= rates[1, user] >= rates[0, user] - _RATE_TOLERANCE
+    for station in range(spent.shape[1]):
+        extra = spent[1, station] - spent[0, station]
+        blocks &= extra <= 0.0 or spent[2, station] + extra <= spendable(network, station)
+    return blocks
+
+
+@kernel
+def _swap_all(network: Network, links: Links, scratch: Links, rates: Floats, spent: Floats) -> int:
+    """Algorithm 4, once over all pairs. Each of two users takes the other's place and energy."""
+    swaps = 0
+    for n in range(len(links.size)):
+        for m in range(n):
+            _rates_on(network, links, scratch, n, m, rates[0], spent[0])
+            for pair in range(links.size[n] * links.size[m]):
+                a, b = divmod(pair, links.size[m])
+                if not _may_swap(network, links, n, a, m, b):
+                    continue
+                links.user[n, a], links.user[m, b] = links.user[m, b], links.user[n, a]
+                _rates_on(network, links, scratch, n, m, rates[1], spent[1])
+                if not _blocks(network, rates, spent):
+                    links.user[n, a], links.user[m, b] = links.user[m, b], links.user[n, a]
+                    continue
+                swaps += 1
+                for station in range(spent.shape[1]):
+                    spent[2, station] += spent[1, station] - spent[0, station]
+                _rates_on(network, links, scratch, n, m, rates[0], spent[0])
+    return swaps
+
+
+def _swapped(problem: HetNetProblem, solution: Solution) -> tuple[Solution, int]:
+    """Return a solution after swaps until none blocks, with its energies, and how many it took."""
+    network, places = to_network(problem), problem.quotas.places
+    users, subcarriers = solution.power.shape
+    links, scratch = (new_links(subcarriers, places) for _ in range(2))
+    rates, spent = np.zeros((2, users)), np.zeros((3, len(network.circuit)))
+    spent[2] = np.bincount(problem.cell, solution.power.sum(axis=1), len(network.circuit))
+    columns = np.arange(subcarriers)[:, None]
+
+    def load(assignment: Bools, energy: Floats) -> None:
+        select(network, to_picks(assignment, places), links)
+        links.energy[:] = energy[links.user, columns]
+
+    load(solution.assignment, solution.power)
+    swaps = 0
+    while more := _swap_all(network, links, scratch, rates, spent):
+        swaps += more
+    if not swaps:
+        return solution, 0
+    picks = np.where(np.arange(places) < links.size[:, None], links.user, -1)
+    energy = np.zeros((users + 1, subcarriers))
+    energy[picks, columns] = links.energy
+    load(to_assignment(picks, users), energy)
+    return to_solution(network, picks, links), swaps
+
+
+@checked_options
+def da(problem: HetNetProblem) -> Solution:
+    """Deferred acceptance for the macro tier, its energy, then the same for the small cells."""
+    macro, macro_rounds = match_tier(problem, 0, np.zeros(problem.gains.shape[2]))
+    small, small_rounds = match_tier(problem, 1, powered(problem, macro, 1).power.sum(axis=0))
+    counts = {"macro_rounds": float(macro_rounds), "small_rounds": float(small_rounds)}
+    return replace(powered(problem, macro | small), iterations=counts)
+
+
+@checked_options
+def da_swap(problem: HetNetProblem) -> Solution:
+    """Algorithm 5: `da`, then swaps and new energy in turn until no pair blocks."""
+    solution = da(problem)
+    counts, seen = solution.iterations | {"swaps": 0, "swap_rounds": 0}, set()
+    while True:
+        seen.add(solution.assignment.tobytes())
+        solution, swaps = _swapped(problem, solution)
+        counts["swaps"] += swaps
+        counts["swap_rounds"] += 1
+        # New energy can undo a swap's gain. On such a cycle the swapped energies stand.
+        if not swaps or solution.assignment.tobytes() in seen:
+            return replace(solution, iterations=counts)
+        solution = powered(problem, solution.assignment)
+
+
+@checked_options
+def ofdma(problem: HetNetProblem) -> Solution:
+    """`da-swap` with one user of each tier on a subcarrier."""
+    return da_swap(problem.model_copy(update={"max_users_per_subcarrier": 1}))

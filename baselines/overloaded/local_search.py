@@ -1,0 +1,220 @@
+"""Algorithms 1 to 4 of Letchford, Ni and Zhong.
+
+All lower the burden Σ demand² / rate, equation (6). A change is tested with its denominators
+multiplied out, which saves the divisions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym.arrays import Floats, Ints
+from noma_gym.jit import inline, kernel
+from noma_gym.numerics import sort_descending
+from noma_gym.overloaded.bound import upper_bound
+from noma_gym.overloaded.problem import Cell, WhmsProblem, link_rate, to_cell
+from noma_gym.overloaded.solution import to_solution
+from noma_gym.problem import IDLE, Solution
+from noma_gym.validation import checked_options
+
+_CRUMB = 1e-12
+"""Every user's rate starts here, so that one without a subcarrier has a large, finite burden."""
+_GAIN = 1.0 - 1e-13
+
+
+class Search(NamedTuple):
+    """An assignment of the present users, numbered from 0. The largest rate and demand are 1."""
+
+    users: Ints
+    offers: Floats
+    """Subcarriers × users: each link's rate."""
+    squares: Floats
+    """Each demand, squared."""
+    rates: Floats
+    counts: Ints
+    holders: Ints
+    order: Ints
+    own: Floats
+    """Each subcarrier's rate for its holder."""
+
+
+def new_search(cell: Cell) -> Search:
+    """Return the buffers for a cell's present users."""
+    users, subcarriers = np.flatnonzero(cell.demands), len(cell.standing)
+    return Search(
+        users=users,
+        offers=np.empty((subcarriers, len(users))),
+        squares=np.empty(len(users)),
+        rates=np.empty(len(users)),
+        counts=np.empty(len(users), dtype=np.int64),
+        holders=np.full(subcarriers, IDLE, dtype=np.int64),
+        order=np.empty(subcarriers, dtype=np.int64),
+        own=np.empty(subcarriers),
+    )
+
+
+@inline
+def _give(search: Search, n: int, user: int) -> None:
+    holder = search.holders[n]
+    if holder != IDLE:
+        search.rates[holder] = max(search.rates[holder] - search.offers[n, holder], _CRUMB)
+        search.counts[holder] -= 1
+    search.holders[n], search.own[n] = user, search.offers[n, user]
+    search.rates[user] += search.own[n]
+    search.counts[user] += 1
+
+
+@inline
+def _load(cell: Cell, search: Search) -> None:
+    top_rate = top_demand = 1e-300
+    for rate in cell.rates.reshape(cell.rates.size):
+        top_rate = max(top_rate, rate)
+    for demand in cell.demands:
+        top_demand = max(top_demand, demand)
+    for index, user in enumerate(search.users):
+        search.squares[index] = max((cell.demands[user] / top_demand) ** 2, 1e-100)
+        search.rates[index], search.counts[index] = _CRUMB, 0
+        for n in range(len(search.holders)):
+            search.offers[n, index] = link_rate(cell, user, n) * (1.0 / top_rate)
+
+
+@inline
+def _construct(search: Search) -> None:
+    """Algorithm 1: the best subcarrier left goes to the least rate / √demand."""
+    for n in range(len(search.holders)):
+        search.own[n] = search.offers[n].sum()
+    sort_descending(search.own, search.order)
+    for n in search.order:
+        winner, least = 0, (math.inf, 0.0)
+        for user in range(len(search.users)):
+            served = search.rates[user] ** 4 / search.squares[user] if search.counts[user] else 0.0
+            if (served, -search.squares[user]) < least:
+                winner, least = user, (served, -search.squares[user])
+        _give(search, n, winner)
+
+
+@inline
+def _by_satisfaction(search: Search, sign: float, least_count: int) -> int:
+    """The user with the highest (+1) or lowest (−1) satisfaction and at least so many subcarriers."""
+    winner, best_rate, best_square = IDLE, 0.0, 1.0
+    for user in range(len(search.users)):
+        rate, square = search.rates[user] ** 2, search.squares[user]
+        better = winner == IDLE or sign * (rate * best_square - best_rate * square) > 0.0
+        if better and search.counts[user] >= least_count:
+            winner, best_rate, best_square = user, rate, square
+    return winner
+
+
+@inline
+def _repair(cell: Cell, search: Search) -> bool:
+    """Algorithm 4 up to its local search. Returns False if no present user holds anything."""
+    for index, user in enumerate(search.users):
+        for n in range(len(search.holders)):
+            if cell.standing[n] == user:
+                _give(search, n, index)
+    if search.counts.sum() == 0:
+        return False
+    for n in range(len(search.holders)):
+        if search.holders[n] == IDLE:  # The paper's "arbitrary user" is the least satisfied.
+            _give(search, n, _by_satisfaction(search, -1.0, 0))
+    for user in range(len(search.users)):
+        donor = _by_satisfaction(search, 1.0, 2) if search.counts[user] == 0 else IDLE
+        for n in range(len(search.holders) if donor != IDLE else 0):
+            if search.holders[n] == donor:
+                _give(search, n, user)
+                break
+    return True
+
+
+@kernel
+def move_subcarriers(search: Search) -> int:
+    """Algorithm 2: offer each subcarrier to every other user. Returns the number of moves."""
+    rates, squares, moves = search.rates, search.squares, 0
+    for n in range(len(search.holders)):
+        loss = math.nan
+        for user in range(len(rates)):
+            if math.isnan(loss):
+                holder = search.holders[n]
+                left = max(rates[holder] - search.own[n], _CRUMB)
+                loss = squares[holder] * search.own[n] / (left * rates[holder]) / _GAIN
+            offer = search.offers[n, user]
+            if squares[user] * offer > loss * rates[user] * (rates[user] + offer):
+                _give(search, n, user)
+                loss = math.nan
+                moves += 1
+    return moves
+
+
+@kernel
+def swap_subcarriers(search: Search, by_user: Floats) -> int:
+    """Algorithm 3: try each pair of subcarriers the other way round. Returns the number of swaps.
+
+    `by_user` is `offers` transposed.
+    """
+    rates, squares, holders, own = search.rates, search.squares, search.holders, search.own
+    swaps = 0
+    for n in range(len(holders)):
+        first = np.uint64(n + 1)  # Unsigned indices need no check for wrapping round.
+        while first < len(holders):
+            user = holders[n]
+            rate, square, given, mine, theirs = rates[user], squares[user], own[n], by_user[user], search.offers[n]
+            start, first = first, np.uint64(len(holders))
+            for m in range(start, first):
+                other = np.uint64(holders[m])
+                gained, lost = mine[m] - given, own[m] - theirs[other]
+                relief = square * gained * rates[other] * (rates[other] - lost)
+                strain = squares[other] * lost * rate * (rate + gained)
+                if relief - strain > (1.0 - _GAIN) * abs(strain) and other != np.uint64(user):
+                    _give(search, n, holders[m])
+                    _give(search, np.int64(m), user)
+                    swaps += 1
+                    first = np.uint64(m) + np.uint64(1)
+                    break
+    return swaps
+
+
+@kernel
+def start(cell: Cell, search: Search, from_standing: bool) -> None:
+    """Make a first assignment: the standing one repaired, or else the greedy one."""
+    _load(cell, search)
+    if not (from_standing and _repair(cell, search)):
+        _construct(search)
+
+
+def improved(cell: Cell, *, from_standing: bool, phases: int, rounds: int = 1) -> Ints:
+    """Return each subcarrier's user after up to `rounds` runs of the first `phases` phases."""
+    search = new_search(cell)
+    if len(search.users) == 0:
+        return search.holders
+    start(cell, search, from_standing)
+    by_user = np.ascontiguousarray(search.offers.T)
+    for _ in range(rounds if phases else 0):
+        if not move_subcarriers(search) + (phases > 1 and swap_subcarriers(search, by_user)):
+            break
+    return search.users[search.holders]
+
+
+def _solve(problem: WhmsProblem, phases: int) -> Solution:
+    cell = to_cell(problem)
+    holders = improved(cell, from_standing=phases > 0, phases=phases)
+    bound = upper_bound(cell, np.empty(len(cell.demands)), np.empty(len(holders)))
+    return to_solution(problem, cell, holders, bound)
+
+
+@checked_options
+def greedy(problem: WhmsProblem) -> Solution:
+    """Algorithm 1, from nothing in every period."""
+    return _solve(problem, 0)
+
+
+@checked_options
+def whms_phase1(problem: WhmsProblem) -> Solution:
+    """`whms` without its second phase."""
+    return _solve(problem, 1)
+
+
+@checked_options
+def whms(problem: WhmsProblem) -> Solution:
+    """Algorithm 4: repair the standing assignment, then run each improvement phase once."""
+    return _solve(problem, 2)

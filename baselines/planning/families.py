@@ -1,0 +1,66 @@
+"""Families of policies, and the file that says which member of each is best."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from noma_gym.errors import InputError
+from noma_gym.files import check_format, read_json
+from noma_gym.validation import Checked, Real
+
+TUNING_FORMAT = 1
+
+Parameters = dict[str, float]
+
+
+class Family(NamedTuple):
+    """A function from a problem and parameters to an assignment."""
+
+    function: Callable[..., Any]
+    grid: Mapping[str, tuple[float, ...]]
+    """The values tried for each parameter. Tuning starts from the middle ones."""
+
+    def checked(self, parameters: Parameters) -> Parameters:
+        """Return parameters if they are this family's."""
+        if parameters.keys() != self.grid.keys():
+            raise InputError(f"the parameters should be {', '.join(self.grid)}")
+        return parameters
+
+
+class Planner(NamedTuple):
+    """An environment's families, and what makes its oracle from their tuned parameters."""
+
+    families: Mapping[str, Family]
+    oracle: Callable[[Mapping[str, Parameters]], Any]
+
+
+class Tuned(Checked):
+    """A family's best member."""
+
+    parameters: dict[str, Real]
+    validation_return: Real
+
+
+class Tuning(Checked):
+    """What `noma-gym tune` writes."""
+
+    format_version: int
+    env: str
+    settings: dict[str, Any]
+    seed: int
+    episodes: int
+    best: str
+    policies: dict[str, Tuned]
+
+
+def read_tuning(path: Path, env_id: str) -> Tuning:
+    """Return the tuning in a file, which must be for this environment."""
+    content = read_json(path)
+    try:
+        check_format(content.get("format_version"), TUNING_FORMAT)
+        tuning = Tuning(**content)
+        if tuning.env != env_id or tuning.best not in tuning.policies:
+            raise InputError(f"it holds {tuning.best!r} for {tuning.env}, not a policy for {env_id}")
+    except InputError as error:
+        raise InputError(f"{path} is not a usable file from `noma-gym tune`: {error}") from None
+    return tuning

@@ -1,0 +1,73 @@
+"""What the look-ahead oracles share: a copy of the world to run ahead in."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from noma_gym.arrays import Ints
+from noma_gym.envs.batch import Batch
+from noma_gym.envs.dynamics import Dynamics
+from noma_gym.policies.adapters import Scheduler
+
+
+class Twin:
+    """A copy of a batch that can be set back to the original's present."""
+
+    def __init__(self, original: Batch) -> None:
+        trace = getattr(getattr(original.dynamics, "channels", None), "trace", None)
+        memo: dict[int, Any] = {id(each): each for each in ((trace, trace.samples) if trace else ())}
+        self.batch: Batch = copy.deepcopy(original, memo)
+        # `deepcopy` lists every original under the memo's own id.
+        arrays = [each for each in memo[id(memo)] if isinstance(each, np.ndarray)]
+        self._pairs = [(memo[id(each)], each) for each in arrays]
+
+    def rewind(self) -> Dynamics:
+        """Return the copy's world, as the original's is now."""
+        for target, source in self._pairs:
+            target[...] = source
+        return self.batch.dynamics
+
+    def play(self, row: int, picks: Ints) -> float:
+        """Run one environment of the copy through a slot, and return the reward."""
+        dynamics, board = self.batch.dynamics, self.batch.form.board
+        board.picks[row] = picks
+        dynamics.slots[row] += 1
+        dynamics.advance(np.arange(dynamics.num_envs) == row, board.picks)
+        return float(dynamics.rewards[row])
+
+
+class Oracle:
+    """A scheduler that sees what no policy may."""
+
+    remark = "oracle: sees the future"
+
+    def __init__(self) -> None:
+        self._twins: dict[Batch, Twin] = {}
+
+    def twin(self, batch: Batch) -> Twin:
+        """Return the copy of a batch."""
+        if batch not in self._twins:
+            self._twins[batch] = Twin(batch)
+        return self._twins[batch]
+
+
+class Rollout(Oracle):
+    """Runs each of some schedulers through the true future, and follows the best for one slot."""
+
+    def __init__(self, schedulers: Sequence[Scheduler], horizon: int) -> None:
+        super().__init__()
+        self._schedulers, self._horizon = schedulers, horizon
+
+    def __call__(self, batch: Batch, row: int) -> Ints:
+        twin, tried = self.twin(batch), []
+        left = batch.settings.episode_length - int(batch.dynamics.slots[row])
+        for scheduler in self._schedulers:
+            twin.rewind()
+            first = scheduler(twin.batch, row)
+            total = twin.play(row, first)
+            for _ in range(min(self._horizon, left) - 1):
+                total += twin.play(row, scheduler(twin.batch, row))
+            tried.append((total, first))
+        return max(tried, key=lambda entry: entry[0])[1]

@@ -1,0 +1,68 @@
+"""Classical schedulers for SolarHetNet-v0."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from noma_gym import registry
+from noma_gym.arrays import Bools, Floats
+from noma_gym.hetnet.problem import SolarProblem
+from noma_gym.policies.adapters import SolverScheduler
+
+from ..hetnet.cover import covering, usual_strengths
+from ..hetnet.power import powered
+from .families import Family, Parameters, Planner
+from .oracles import Rollout
+
+
+
+def allowance(problem: SolarProblem, hope: float) -> Floats:
+    """Return what each station can transmit with in every slot until its worst hour has passed.
+
+    It expects `hope` of a clear sky's harvest, and never holds back what the battery would spill.
+    """
+    coming = hope * problem.clear_sky_j
+    income = np.cumsum(np.column_stack([problem.available_energy_j, coming]), axis=1)
+    steady = (income / np.arange(1, income.shape[1] + 1)).min(axis=1)
+    spill = income[:, :2].max(axis=1) - problem.battery_j
+    return np.maximum(np.maximum(steady, spill) - problem.circuit_energy_j, 0.0)
+
+
+def admission(problem: SolarProblem, *, hope: float, price: float, ration: float, links: float) -> Bools:
+    """`cover` with `links` subcarriers each for the users whom the batteries can afford.
+
+    A user may need `price` times its station's allowance. The energy is then solved within `ration`
+    times the allowance, and whoever misses its target there is left out.
+    """
+    weights, budget = usual_strengths(problem), allowance(problem, hope)
+    need = np.expm1(problem.min_rates * np.log(2.0))
+    weights *= (need <= price * budget[problem.cell] * weights.max(axis=1))[:, None]
+    rationed = np.minimum(problem.available_energy_j, problem.circuit_energy_j + ration * budget)
+    within = problem.model_copy(update={"available_energy_j": rationed})
+    first = covering(weights, problem.quotas, int(links))
+    served = powered(within, first, 1).rates >= problem.min_rates
+    return covering(weights * served[:, None], problem.quotas, int(links))
+
+
+def _oracle(tuned: Mapping[str, Parameters]) -> Rollout:
+    usual = tuned["admission"]
+    scaled = [{"price": usual["price"] * by, "ration": usual["ration"] * by} for by in (1, 0.5, 2)]
+    changes = [*scaled, {"links": 3.0 - min(usual["links"], 2.0)}]
+    return Rollout([SolverScheduler(partial(admission, **usual | each)) for each in changes], 24)
+
+
+PLANNER = Planner(
+    {
+        "admission": Family(
+            admission,
+            {
+                "hope": (0.2, 0.35, 0.5, 0.7, 0.85, 1.0),
+                "price": (0.05, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75, 1.0, 2.0),
+                "ration": (0.7, 1.0, 1.4, 2.0, 3.0, 5.0),
+                "links": (1.0, 2.0),
+            },
+        )
+    },
+    _oracle,
+)

@@ -1,0 +1,68 @@
+"""Choosing each family's parameters on validation seeds."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from noma_gym import registry
+from noma_gym.benchmark.episodes import Player
+from noma_gym.benchmark.seeds import VALIDATION_SEED, SeedRange
+from noma_gym.errors import InputError
+from noma_gym.progress import progress_bar
+
+from . import planner_of
+from .families import TUNING_FORMAT, Family, Parameters, Tuned, Tuning
+
+_SWEEPS = 3
+
+
+def _climb(family: Family, mean_return: Callable[[Parameters], float]) -> Tuned:
+    """Move one parameter at a time along its grid while the return rises."""
+
+    @cache
+    def value(point: tuple[int, ...]) -> float:
+        return mean_return(parameters(point))
+
+    def parameters(point: tuple[int, ...]) -> Parameters:
+        return {name: float(grid[at]) for (name, grid), at in zip(family.grid.items(), point, strict=True)}
+
+    point = tuple(len(grid) // 2 for grid in family.grid.values())
+    for _ in range(_SWEEPS):
+        for axis, grid in enumerate(family.grid.values()):
+            for step in (1, -1):
+                while 0 <= point[axis] + step < len(grid):
+                    trial = (*point[:axis], point[axis] + step, *point[axis + 1 :])
+                    if value(trial) <= value(point):
+                        break
+                    point = trial
+    return Tuned(parameters=parameters(point), validation_return=value(point))
+
+
+def tune(env_id: str, episodes: int, settings: Mapping[str, Any], *, quiet: bool = False) -> Tuning:
+    """Return the best parameters of every family, and the best family."""
+    if env_id not in registry.PLANNERS:
+        raise InputError(f"{env_id} has nothing to tune; these do: {', '.join(registry.PLANNERS)}")
+    run, families = SeedRange(episodes=episodes, seed=VALIDATION_SEED), planner_of(env_id).families
+
+    def mean_return(name: str, parameters: Parameters) -> float:
+        player = Player(name, partial(families[name].function, **parameters), env_id, settings)
+        mean = float(np.mean([player.play(seed).total_reward for seed in run.seeds]))
+        advance(0, f"{name}: {mean:.4g}")
+        return mean
+
+    policies = {}
+    with progress_bar("Tuning", len(families), quiet=quiet) as advance:
+        for name, family in families.items():
+            policies[name] = _climb(family, partial(mean_return, name))
+            advance(1)
+    return Tuning(
+        format_version=TUNING_FORMAT,
+        env=env_id,
+        settings=dict(settings),
+        seed=run.seed,
+        episodes=run.episodes,
+        best=max(policies, key=lambda name: policies[name].validation_return),
+        policies=policies,
+    )

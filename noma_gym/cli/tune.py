@@ -1,0 +1,35 @@
+"""`noma-gym tune`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from noma_gym import registry
+from noma_gym.cli.options import Assignments, EnvId, Overwrite, parse_settings
+from noma_gym.files import check_free_file, write_json
+from noma_gym.tables import Table
+
+EXAMPLE = "NomaQueues-v0 --set offered_bps=4e6 --out tuned.json"
+
+
+def run(
+    env_id: EnvId,
+    episodes: Annotated[int, typer.Option(help="Validation episodes for each try.")] = 100,
+    assignments: Assignments = None,
+    out: Annotated[Path | None, typer.Option(help="A .json file, to give to --policy.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Tune an environment's classical policies on validation seeds."""
+    env_id, settings = registry.canonical_id(env_id), parse_settings(env_id, assignments)
+    if out:
+        check_free_file(out, overwrite=overwrite)
+    tuning = registry.load("noma_gym.baselines.planning.tuning:tune")(env_id, episodes, settings)
+    if out:
+        write_json(out, tuning.model_dump())
+    rows = [
+        [name, ", ".join(f"{key}={value:g}" for key, value in entry.parameters.items()), f"{entry.validation_return:.5g}"]
+        for name, entry in tuning.policies.items()
+    ]
+    headings = ["Policy", "Parameters", "Validation return"]
+    Table(env_id, headings, rows, f"The best is {tuning.best}.", text_columns=(0, 1)).show()

@@ -1,0 +1,1 @@
+"""The energy-harvesting two-tier NOMA network (Baidas, Al-Mubarak, Alsusa and Awad)."""

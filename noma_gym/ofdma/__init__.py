@@ -1,0 +1,1 @@
+"""Multi-user and cellular OFDMA (Liu and Dai; Liu)."""

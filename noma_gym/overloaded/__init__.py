@@ -1,0 +1,1 @@
+"""The overloaded OFDMA cell (Letchford, Ni and Zhong)."""

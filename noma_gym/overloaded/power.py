@@ -1,0 +1,43 @@
+"""Water-filling, and the rates and WHMS of an assignment."""
+
+import math
+
+from noma_gym.arrays import Floats, Ints
+from noma_gym.jit import inline, kernel
+from noma_gym.overloaded.problem import Cell, link_rate
+from noma_gym.problem import IDLE
+
+EMPTY_CELL = 1.0
+"""The WHMS, bound and satisfaction of a cell without users: every demand is met."""
+
+
+@inline
+def water_fill(noise: Floats, budget: float, power: Floats) -> None:
+    """Set the power that maximises the total rate: problem (1) of the paper."""
+    level = math.inf
+    while True:
+        count, total = 0, budget
+        for floor in noise:
+            if floor < level:
+                count += 1
+                total += floor
+        if not total / count < level:
+            break
+        level = total / count
+    for n in range(len(noise)):
+        power[n] = max(level - noise[n], 0.0)
+
+
+@kernel
+def score(cell: Cell, holders: Ints, rates: Floats) -> float:
+    """Set each user's rate and return the WHMS, which is 0 if a user has nothing."""
+    rates.fill(0.0)
+    for n in range(len(holders)):
+        if holders[n] != IDLE:
+            rates[holders[n]] += link_rate(cell, holders[n], n)
+    demand = burden = 0.0
+    for user in range(len(rates)):
+        if cell.demands[user] > 0.0:
+            demand += cell.demands[user]
+            burden += cell.demands[user] / rates[user] * cell.demands[user]
+    return demand / burden if demand > 0.0 else EMPTY_CELL
