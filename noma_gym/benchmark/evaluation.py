@@ -54,6 +54,7 @@ def evaluate(
         policies={
             player.label: {
                 "action": player.env.batch.settings.action,
+                "remark": player.policy.remark,
                 **summarise(played[player.label], played[players[0].label]),
             }
             for player in players

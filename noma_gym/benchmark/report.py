@@ -27,6 +27,11 @@ def summarise(episodes: Sequence[Episode], first: Sequence[Episode]) -> dict[str
     }
 
 
+def marked(label: str, remark: str) -> str:
+    """Return a policy's name with what every table must say of it."""
+    return f"{label} ({remark})" if remark else label
+
+
 def _duration(seconds: float | None) -> str:
     if seconds is None:
         return "-"
@@ -40,7 +45,7 @@ def report_table(report: Mapping[str, Any]) -> Table:
     metrics = [m for m in dynamics_type(report["env"]).metrics if m.key in first_entry["metrics"]]
     rows = [
         [
-            label,
+            marked(label, entry["remark"]),
             format_estimate(entry["return"]),
             "-" if label == first else format_estimate(entry["versus_first"], signed=True),
             *(format_estimate(rescaled(entry["metrics"][m.key], m.scale)) for m in metrics),

@@ -9,7 +9,7 @@ import typer
 from noma_gym import registry
 from noma_gym.cli.options import AsJson, print_json
 from noma_gym.envs.batch import dynamics_type
-from noma_gym.policies.making import baselines_of
+from noma_gym.policies.making import policy_names
 from noma_gym.tables import Table
 
 EXAMPLE = "NomaWsr-v0"
@@ -19,7 +19,7 @@ def _describe(env_id: str) -> dict[str, Any]:
     family = dynamics_type(env_id)
     return {
         "summary": (inspect.getdoc(family) or "").partition("\n")[0],
-        "policies": list(baselines_of(env_id)),
+        "policies": policy_names(env_id),
         "settings": {
             name: {"default": field.default, "description": field.description}
             for name, field in family.settings_type.model_fields.items()

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,6 +23,13 @@ class Policy:
         self._host = host
         self.source = source
         """The name, function or model behind this policy."""
+        self.remark = ""
+        """What a table must say beside the name: that it is an oracle, or had a warm start."""
+
+    def remarked(self, maker: Any) -> Self:
+        """Take over the remark of a scheduler or an agent."""
+        self.remark = getattr(maker, "remark", "")
+        return self
 
     def predict(
         self,

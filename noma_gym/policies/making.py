@@ -3,7 +3,7 @@
 import inspect
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gymnasium import spaces
 
@@ -21,6 +21,8 @@ from noma_gym.policies.adapters import (
 from noma_gym.policies.host import Host
 from noma_gym.policies.user_code import import_policy
 
+PRETRAINED = "pretrained"
+_PLANNING = "noma_gym.baselines.planning"
 _registered: dict[str, Any] = {}
 _FORM_OF_SPACE = {
     spaces.MultiDiscrete: "assignment",
@@ -35,13 +37,41 @@ def baselines_of(env_id: str) -> dict[str, Scheduler]:
     solvers = {
         name: SolverScheduler(each.function) for name, each in methods.items() if each.is_policy
     }
-    return solvers | registry.load("noma_gym.baselines.blind:SCHEDULERS")
+    planners = registry.load(f"{_PLANNING}:schedulers")(env_id) if env_id in registry.PLANNERS else {}
+    return planners | solvers | registry.load("noma_gym.baselines.blind:SCHEDULERS")
+
+
+def policy_names(env_id: str) -> list[str]:
+    """Return the names of an environment's built-in policies."""
+    return [*baselines_of(env_id), PRETRAINED]
+
+
+class TrustedZip(NamedTuple):
+    """The path of a Stable-Baselines3 file that the user has allowed to be unpickled."""
+
+    path: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    __str__ = __fspath__
+
+
+def _from_path(path: Path, env_id: str) -> Any:
+    if path.suffix.lower() == ".zip" and not path.is_dir():
+        raise InputError(
+            f"{path} would be unpickled, which can run any code in it. If you trust it, pass "
+            "--allow-unsafe-pickle, or in Python load it with Stable-Baselines3 yourself"
+        )
+    if path.suffix.lower() == ".json" and env_id in registry.PLANNERS:
+        return registry.load(f"{_PLANNING}:load_tuned")(path, env_id)
+    return registry.load_from_agents("agent:load_agent")(path)
 
 
 def _check_usable(policy: Any) -> None:
     if isinstance(policy, type):
         raise InputError(f"the policy {policy.__name__} is a class; give an instance of it")
-    if not (hasattr(policy, "predict") or callable(policy)):
+    if not (hasattr(policy, "predict") or hasattr(policy, "model_for") or callable(policy)):
         raise InputError(
             "a policy is a name, a folder, a function or an object with predict(), "
             f"not {type(policy).__name__}"
@@ -55,7 +85,7 @@ def register_policy(name: str, policy: Any) -> None:
     """
     if not isinstance(name, str) or not name:
         raise InputError(f"a policy's name should be text, not {name!r}")
-    if name == "pretrained" or any(name in baselines_of(each) for each in registry.ENVIRONMENTS):
+    if any(name in policy_names(each) for each in registry.ENVIRONMENTS):
         raise InputError(f"{name!r} is a built-in policy; choose another name")
     _check_usable(policy)
     _registered[name] = policy
@@ -65,19 +95,21 @@ def resolve(policy: Any, env_id: str) -> Any:
     """Return a built-in name as it is, and anything else as the function or model it stands for."""
     if isinstance(policy, str) and policy in _registered:
         return _registered[policy]
-    if isinstance(policy, str) and policy in baselines_of(env_id):
+    if isinstance(policy, str) and policy in policy_names(env_id):
         return policy
+    if isinstance(policy, TrustedZip):
+        return registry.load_from_agents("foreign:load_zip")(Path(policy).expanduser())
     if isinstance(policy, str | os.PathLike):
         text = os.fspath(policy)
         path = Path(text).expanduser()
         if text and os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long name)
-            return registry.load_from_agents("checkpoint:load_agent")(path)
+            return _from_path(path, env_id)
         if ":" in text:
             policy = import_policy(text)
         elif len(path.parts) > 1:
             raise InputError(f"the policy folder {text} does not exist")
         else:
-            raise unknown(f"{env_id} policy", text, [*baselines_of(env_id), *_registered])
+            raise unknown(f"{env_id} policy", text, [*policy_names(env_id), *_registered])
     if isinstance(policy, Policy):
         return policy.source
     _check_usable(policy)
@@ -100,19 +132,26 @@ def make_policy(policy: Any, env: Any) -> Policy:
 
     `policy` is one of:
 
-    - the name of a baseline, or one given to `register_policy`;
-    - the folder of an agent that `noma-gym train` saved;
+    - the name of a baseline, `"pretrained"`, or a name given to `register_policy`;
+    - the folder of an agent that `noma-gym train` saved, or a file from `noma-gym tune`;
     - a model: anything with `predict`;
     - a function from a problem to a solution, or to a users × subcarriers table of 0 and 1;
     - a function from an observation to an action, if its argument is named `obs` or `observation`;
     - `"module:name"` or `"file.py:name"` of such a function or model.
     """
     host = Host(env)
-    source = resolve(policy, host.first.env_id)
-    if isinstance(source, str):
-        return SchedulerPolicy(host, source, baselines_of(host.first.env_id)[source])
-    if hasattr(source, "fitted_to"):
-        return ModelPolicy(host, source, source.fitted_to(host.first))
+    batch = host.first
+    source = resolve(policy, batch.env_id)
+    agent = source
+    if isinstance(source, str) and source == PRETRAINED:
+        agent = registry.load_from_agents("agent:pretrained")(batch.env_id, batch.settings.model_dump())
+    elif isinstance(source, str):
+        scheduler = baselines_of(batch.env_id)[source]
+        return SchedulerPolicy(host, source, scheduler).remarked(scheduler)
+    if hasattr(agent, "model_for") and agent.action_form == batch.settings.action:
+        return ModelPolicy(host, source, agent.model_for(batch)).remarked(agent)
+    if hasattr(agent, "model_for"):
+        return SchedulerPolicy(host, source, agent.scheduler_for(batch)).remarked(agent)
     if hasattr(source, "predict"):
         return ModelPolicy(host, source, source)
     if _takes_observations(source):

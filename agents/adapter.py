@@ -1,0 +1,98 @@
+"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import gymnasium
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+
+from noma_gym import registry
+from noma_gym.envs.batch import Batch, checked_seed
+from noma_gym.envs.vector import VectorEnv
+
+from .shape import Shape, shape_of
+
+
+class NativeVecEnv(VecEnv):
+    """Steps all environments in one kernel call, and restarts those that end in the same step.
+
+    Args:
+        envs: From `gymnasium.make_vec`.
+        twins: So many neighbours share each seed, and so meet the same world.
+        infos: Whether each step's info holds the environment's own keys, which takes time.
+        bootstrap: Whether the end of an episode that is only cut short is marked so.
+    """
+
+    def __init__(self, envs: VectorEnv, twins: int = 1, *, infos: bool = True, bootstrap: bool = True) -> None:
+        self.envs, self._twins, self._infos, self._bootstrap = envs, twins, infos, bootstrap
+        self._first_seed: int | None = None
+        self._returns, self._lengths = np.zeros(envs.num_envs), np.zeros(envs.num_envs, dtype=int)
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    @property
+    def shape(self) -> Shape:
+        """What `SharedPolicy` needs to know of the environment."""
+        return shape_of(self.envs.batch.form, self.envs.batch.settings.action)
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        first = checked_seed(seed)
+        self._first_seed = int(np.random.default_rng().integers(2**32)) if first is None else first
+        return [self._first_seed + row // self._twins for row in range(self.num_envs)]
+
+    def reset(self) -> np.ndarray:
+        seeds = None if self._first_seed is None else self.seed(self._first_seed)
+        self._first_seed, self._returns[:], self._lengths[:] = None, 0.0, 0
+        return self.envs.reset(seed=seeds)[0]
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        keys = [key for key in info if key[0] != "_"] if self._infos else []
+        infos = [{key: info[key][row] for key in keys} if keys else {} for row in range(self.num_envs)]
+        ended = terminated | truncated
+        self._returns += rewards
+        self._lengths += 1
+        if not ended.any():
+            return observations, rewards, ended, infos
+        cut_short, returns = (truncated & ~terminated).tolist(), self._returns.tolist()
+        for row in np.flatnonzero(ended).tolist() if self._bootstrap else ():
+            infos[row]["terminal_observation"] = observations[row]
+            infos[row]["TimeLimit.truncated"] = cut_short[row]
+            infos[row]["episode"] = {"r": returns[row], "l": int(self._lengths[row])}
+        self._returns[ended], self._lengths[ended] = 0.0, 0
+        return self.envs.reset(options={"reset_mask": ended})[0], rewards, ended, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_images(self) -> list[np.ndarray]:
+        return [self.envs.batch.picture(row) for row in range(self.num_envs)]
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self.envs, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        """Answers `action_masks` and `problem`."""
+        rows: Iterable[int] = self._get_indices(indices)
+        if method_name == "action_masks":
+            return list(self.envs.action_masks()[list(rows)])
+        if method_name == "problem":
+            return [self.envs.batch.problem(row) for row in rows]
+        raise AttributeError(f"the native vector environment has no method {method_name!r}")
+
+    def env_is_wrapped(self, wrapper_class: type[gymnasium.Wrapper], indices: Any = None) -> list[bool]:
+        # Episodes are reported as a Monitor would, which is what callers ask this for.
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+
+def make_vec_env(env_id: str, n_envs: int = 64, seed: int | None = None, **settings: Any) -> NativeVecEnv:
+    """Return `n_envs` environments for any Stable-Baselines3 algorithm. Row i gets seed + i."""
+    envs = NativeVecEnv(VectorEnv(Batch(registry.canonical_id(env_id), n_envs, settings)))
+    envs.seed(seed)
+    return envs

@@ -1,0 +1,79 @@
+"""From a recipe to a Stable-Baselines3 model, and its state as plain tensors."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.base_class import BaseAlgorithm
+from torch import Tensor
+
+from .adapter import NativeVecEnv
+from .network import blueprint_for
+from .off_policy import SharedDqnPolicy, SharedSacPolicy
+from .on_policy import MaskableSharedPolicy, MaskableTwinBuffer, SharedPolicy, TwinBuffer
+from .recipe import Recipe
+
+_REPLAY_BYTES = 500_000_000
+_REPLAY_STEPS = 100_000
+
+
+def _falling(start: float) -> Callable[[float], float]:
+    return lambda remaining: start * max(remaining, 0.02)
+
+
+def new_model(recipe: Recipe, envs: NativeVecEnv) -> BaseAlgorithm:
+    """Return an untrained model with the shared network."""
+    blueprint = blueprint_for(envs.shape, recipe.width, recipe.layers, tuple(recipe.ignore))
+    common: dict[str, Any] = {
+        "env": envs,
+        "learning_rate": _falling(recipe.learning_rate),
+        "gamma": recipe.gamma,
+        "policy_kwargs": {"shape": envs.shape, "blueprint": blueprint},
+        "device": "cpu",
+    }
+    if recipe.algo in ("sac", "dqn"):
+        room = _REPLAY_BYTES // (8 * sum(envs.shape.layout.sizes))
+        common |= {"buffer_size": min(room, _REPLAY_STEPS), "batch_size": recipe.minibatch}
+        if recipe.algo == "sac":
+            return SAC(SharedSacPolicy, ent_coef=recipe.entropy, **common)
+        return DQN(SharedDqnPolicy, train_freq=1, target_update_interval=50 * envs.num_envs, **common)
+    masked = recipe.algo == "maskable-ppo"
+    return (MaskablePPO if masked else PPO)(
+        MaskableSharedPolicy if masked else SharedPolicy,  # type: ignore[arg-type]
+        n_steps=recipe.rollout,
+        batch_size=min(recipe.minibatch, recipe.rollout * envs.num_envs),
+        n_epochs=recipe.epochs,
+        gae_lambda=recipe.gae_lambda,
+        clip_range=recipe.clip_range,
+        ent_coef=recipe.entropy,
+        vf_coef=recipe.value_weight,
+        rollout_buffer_class=MaskableTwinBuffer if masked else TwinBuffer,
+        rollout_buffer_kwargs={"twins": recipe.twins, "standardise": recipe.standardise},
+        **common,
+    )
+
+
+def state_of(model: BaseAlgorithm) -> dict[str, Tensor]:
+    """Return the weights and the optimisers' moments by name."""
+    tensors = {}
+    for part, state in model.get_parameters().items():
+        if part.endswith("optimizer"):
+            state = {
+                f"{index}/{name}": value
+                for index, moments in state["state"].items()
+                for name, value in moments.items()
+            }
+        tensors |= {f"{part}/{name}": value for name, value in state.items()}
+    return tensors
+
+
+def restore(model: BaseAlgorithm, tensors: Mapping[str, Tensor]) -> None:
+    """Undo `state_of`."""
+    parameters = model.get_parameters()
+    for key, tensor in tensors.items():
+        part, *index, name = key.split("/")
+        target = parameters[part]["state"].setdefault(int(index[0]), {}) if index else parameters[part]
+        target[name] = torch.clone(tensor)
+    model.set_parameters(parameters)  # type: ignore[arg-type]

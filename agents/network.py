@@ -1,0 +1,121 @@
+"""An agent's network: the shared encoder, a value, and a head for each action form."""
+
+from typing import Annotated, Literal, Protocol
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+from torch.distributions import Categorical, Normal
+from torch.nn import functional
+
+from noma_gym.envs.layout import Scope
+from noma_gym.validation import Checked, Count
+
+from . import picks
+from .encoder import HIDDEN, Encoder, pooled
+from .shape import Shape
+
+_LEAST_SHARE = 1e-6
+
+
+class Blueprint(Checked):
+    """All that is needed to build a network again."""
+
+    action: Literal["assignment", "scores", "sequential", "shares"]
+    features: dict[str, Scope]
+    width: Annotated[Count, Field(le=1024)]
+    layers: Annotated[Count, Field(le=32)]
+
+
+def blueprint_for(shape: Shape, width: int = 32, layers: int = 2, ignore: tuple[str, ...] = ()) -> Blueprint:
+    """Return a network that reads an environment's features, but for those in `ignore`."""
+    features = {each.name: each.scope for each in shape.layout.features if each.name not in ignore}
+    if shape.action != "shares" and not {"link", "subcarrier"} & set(features.values()):
+        return blueprint_for(shape, width, layers)
+    return Blueprint(action=shape.action, features=features, width=width, layers=layers)  # type: ignore[arg-type]
+
+
+class Distribution(Protocol):
+    """Actions for a batch."""
+
+    def sample(self, deterministic: bool = False) -> Tensor:
+        """Draw an action for each row, or take the likeliest."""
+
+    def score(self, actions: Tensor) -> tuple[Tensor, Tensor]:
+        """Return each action's log-probability, and an entropy."""
+
+
+class Choice:
+    """One user or idle, for the `sequential` form."""
+
+    def __init__(self, logits: Tensor) -> None:
+        self.logits, self._law = logits, Categorical(logits=logits, validate_args=False)
+
+    def sample(self, deterministic: bool = False) -> Tensor:
+        return self.logits.argmax(-1) if deterministic else self._law.sample()
+
+    def score(self, actions: Tensor) -> tuple[Tensor, Tensor]:
+        return self._law.log_prob(actions.long().flatten()), self._law.entropy()
+
+
+class Scores:
+    """A normal score for each link. Absent users' do not count."""
+
+    def __init__(self, mean: Tensor, log_std: Tensor, counted: Tensor) -> None:
+        self.mean, self.log_std, self._counted = mean, log_std, counted
+        self._law = Normal(mean, log_std.exp(), validate_args=False)
+
+    def sample(self, deterministic: bool = False) -> Tensor:
+        return self.mean if deterministic else self._law.sample()
+
+    def score(self, actions: Tensor) -> tuple[Tensor, Tensor]:
+        terms = self._law.log_prob(actions), self._law.entropy()
+        return (terms[0] * self._counted).sum(-1), (terms[1] * self._counted).sum(-1)
+
+
+class Shares(Scores):
+    """A log-normal share for each user, so that noise is in proportion to the share."""
+
+    def sample(self, deterministic: bool = False) -> Tensor:
+        return 2.0 * super().sample(deterministic).exp().clamp(min=_LEAST_SHARE) - 1.0
+
+    def score(self, actions: Tensor) -> tuple[Tensor, Tensor]:
+        return super().score((0.5 * (actions + 1.0)).clamp(min=_LEAST_SHARE).log())
+
+
+class Network(nn.Module):
+    """From observations of any size to a distribution over actions, and a value."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        super().__init__()
+        self.blueprint, width = blueprint, blueprint.width
+        self.encoder = Encoder(blueprint.features, width, blueprint.layers)
+        self.head = nn.Linear(width, picks.OUTPUTS if blueprint.action == "assignment" else 2)
+        self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
+        with torch.no_grad():
+            self.head.weight *= 0.05
+            self.head.bias.zero_()
+
+    def forward(self, observations: Tensor, shape: Shape) -> tuple[Distribution, Tensor]:
+        # Neighbouring rows that are the same, as twins' often are, pass the layers only once.
+        fresh = functional.pad((observations[1:] != observations[:-1]).any(1), (1, 0), value=True)
+        rows = fresh.cumsum(0) - 1
+        links, present = self.encoder(observations[fresh], shape.layout)
+        outputs, values = self.head(links), self.critic(pooled(links, present))[rows]
+        if shape.action == "assignment":
+            terms = picks.terms_of(outputs, present)
+            return picks.Picks(terms.index_select(0, rows), present[rows], shape.quotas), values
+        return self._simple_head(outputs[rows], present[rows], observations, shape), values
+
+    def _simple_head(self, outputs: Tensor, present: Tensor, observations: Tensor, shape: Shape) -> Distribution:
+        if shape.action == "sequential":
+            blocks = shape.layout.split(observations)
+            logits = 4.0 * (outputs[..., 0] * blocks["turn"][..., None]).sum(1)
+            return Choice(functional.pad(logits + HIDDEN * (1.0 - blocks["allowed"]), (0, 1)))
+        if shape.action == "shares":
+            mean, log_std = outputs.mean(1).unbind(-1)
+            mean = (mean + HIDDEN * (1.0 - present)).log_softmax(-1).clamp(min=-12.0) - 1.0
+            return Shares(mean, (log_std - 1.5).clamp(-4.0, 0.0), present)
+        mean, log_std = outputs.transpose(1, 2).flatten(1, 2).unbind(-1)
+        counted = present.repeat_interleave(shape.layout.num_subcarriers, dim=1)
+        return Scores(mean, (log_std - 1.0).clamp(-4.0, 1.0), counted)

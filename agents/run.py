@@ -1,0 +1,108 @@
+"""A training run's folder: its checkpoints, its record and its learning curve."""
+
+import io
+import json
+import shlex
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from noma_gym.errors import InputError
+from noma_gym.files import write_file, write_json
+from noma_gym.validation import Checked, Seed
+from noma_gym.version import versions
+
+from .algorithms import restore, state_of
+from .checkpoint import BEST, CHECKPOINT_FORMAT, LAST, read_checkpoint, write_checkpoint
+from .recipe import Recipe
+
+_STATE = "state:"
+
+
+class Plan(Checked):
+    """What a run was asked to do."""
+
+    env: str
+    settings: dict[str, Any]
+    seed: Seed
+    recipe: Recipe
+    command: str
+
+
+def command_for(env_id: str, settings: dict[str, Any], options: dict[str, Any], changes: dict[str, Any]) -> str:
+    """Return the command line that makes a run again."""
+    words = ["noma-gym", "train", env_id]
+    words += [word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))]
+    for flag, values in (("--set", settings), ("--recipe", changes)):
+        for name, value in values.items():
+            words += [flag, f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
+    return shlex.join(words)
+
+
+class Run:
+    """Keeps a run's progress on disk, so that it can go on after being killed."""
+
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.folder, self.plan = folder, plan
+        self.reference: dict[str, Any] = {}
+        self.curve: list[dict[str, float]] = []
+        self._state: dict[str, Any] = {}
+
+    @classmethod
+    def reopened(cls, folder: Path) -> "Run":
+        """Return a run as of its last checkpoint."""
+        tensors, record = read_checkpoint(folder / LAST)
+        try:
+            run = cls(folder, Plan(**{name: record[name] for name in Plan.model_fields}))
+            run.reference, run.curve = record["reference"], record["curve"]
+        except KeyError as error:
+            raise InputError(f"the checkpoint {folder / LAST} is damaged: it lacks {error}") from None
+        run._state = {k.removeprefix(_STATE): v for k, v in tensors.items() if k.startswith(_STATE)}
+        return run
+
+    @property
+    def latest(self) -> dict[str, float]:
+        """The steps and seconds spent so far."""
+        return self.curve[-1] if self.curve else {"steps": 0, "seconds": 0.0}
+
+    def load_into(self, model: BaseAlgorithm) -> None:
+        """Put the last checkpoint's weights, moments and step count into a new model."""
+        restore(model, self._state)
+        model.num_timesteps = int(self.latest["steps"])
+
+    def save(self, model: BaseAlgorithm, seconds: float, validation_return: float) -> None:
+        """Write the last checkpoint, and first the best one if this is it."""
+        network: Any = model.policy.network
+        is_best = all(validation_return > point["return"] for point in self.curve)
+        self.curve.append({"steps": model.num_timesteps, "seconds": seconds, "return": validation_return})
+        record = self.plan.model_dump() | {
+            "warm_start": self.plan.recipe.warm_start,
+            "blueprint": network.blueprint.model_dump(),
+            "versions": versions("torch", "stable-baselines3"),
+            "reference": self.reference,
+            "curve": self.curve,
+        }
+        weights = network.state_dict()
+        state = {_STATE + name: tensor for name, tensor in state_of(model).items()}
+        if is_best:
+            write_checkpoint(self.folder / BEST, weights, record)
+        write_checkpoint(self.folder / LAST, weights | state, record)
+        write_json(self.folder / "run.json", {"format_version": CHECKPOINT_FORMAT} | record)
+
+    def draw_curve(self) -> None:
+        """Write `curve.png`: the validation return against the reference policy's."""
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(6.4, 4), layout="constrained")
+        axes, teacher = figure.subplots(), self.plan.recipe.warm_start
+        label = self.plan.recipe.algo + f" after imitating {teacher}" * bool(teacher)
+        steps, returns = ([point[key] for point in self.curve] for key in ("steps", "return"))
+        axes.plot(steps, returns, marker="o", markersize=3, label=label)
+        axes.axhline(self.reference["return"], color="black", linestyle="--", label=self.reference["policy"])
+        axes.set(title=self.plan.env, xlabel="Steps", ylabel="Mean return on validation seeds")
+        for text in axes.legend().get_texts():
+            text.set_parse_math(False)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=120)
+        write_file(self.folder / "curve.png", picture.getvalue())
