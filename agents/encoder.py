@@ -1,7 +1,8 @@
 """The layers that every agent shares: a vector for each link, mixed along users and subcarriers.
 
 The same weights act on every link, so their number does not depend on the environment's size.
-Tensors are batch × subcarriers × users × width.
+Tensors are channels × subcarriers × users × batch: with the batch last, sums over the short axes
+run as vector instructions, which is several times faster on a CPU.
 """
 
 from collections.abc import Mapping
@@ -13,8 +14,17 @@ from noma_gym.envs.layout import Layout
 
 HIDDEN = -1e9
 """A logit that is never chosen, and still finite."""
-_CONTESTS = 2
+CONTESTS = 2
 _PRIZES = 4
+
+
+class Dense(nn.Linear):
+    """A linear layer over the first axis."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        flat = input.flatten(1)
+        mixed = self.weight @ flat if self.bias is None else torch.addmm(self.bias[:, None], self.weight, flat)
+        return mixed.unflatten(1, input.shape[1:])
 
 
 class Mixer(nn.Module):
@@ -26,27 +36,26 @@ class Mixer(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.bids = nn.Linear(width, _CONTESTS + _PRIZES)
-        self.own = nn.Linear(width, width)
-        self.from_odds = nn.Linear(_CONTESTS, width, bias=False)
-        self.from_subcarrier = nn.Linear(_CONTESTS * width, width, bias=False)
-        self.user_summary = nn.Linear(width + (_CONTESTS + 1) * _PRIZES + _CONTESTS, width)
-        self.from_user = nn.Linear(width, width, bias=False)
-        self.from_cell = nn.Linear(width, width, bias=False)
+        self.bids = Dense(width, CONTESTS + _PRIZES)
+        self.own = Dense(width, width, bias=False)
+        self.from_odds = Dense(CONTESTS, width, bias=False)
+        self.from_subcarrier = Dense(width, width, bias=False)
+        self.user_summary = Dense(width + (CONTESTS + 1) * _PRIZES + CONTESTS, width)
+        self.from_user = Dense(width, width)
+        self.from_cell = Dense(width, width, bias=False)
 
     def forward(self, links: Tensor, present: Tensor) -> Tensor:
-        bids, prizes = self.bids(links).split([_CONTESTS, _PRIZES], dim=-1)
-        odds = (4.0 * bids.transpose(2, 3) + HIDDEN * (1.0 - present)[:, None, None]).softmax(-1)
-        subcarriers = (odds @ links).flatten(2)
-        odds = odds.transpose(2, 3)
-        crowd = present.sum(1).clamp(min=1.0)[:, None, None]
-        wins = odds.mean(1) * crowd
-        won = (odds[..., None] * prizes[..., None, :]).mean(1).flatten(2) * crowd
-        summary = torch.cat([links.mean(1), prizes.amax(1), won.asinh(), (wins + 0.05).log()], -1)
+        bids, prizes = self.bids(links).split([CONTESTS, _PRIZES])
+        odds = (4.0 * bids + HIDDEN * (1.0 - present)).softmax(2)
+        subcarriers = (links.unflatten(0, (CONTESTS, -1)) * odds[:, None]).sum(3).flatten(0, 1)
+        crowd, count = present.sum(0).clamp(min=1.0), links.shape[1]
+        wins = odds.sum(1) * (crowd / count)
+        won = (odds[:, None] * prizes).sum(2).flatten(0, 1) * (crowd / count)
+        summary = torch.cat([links.sum(1) / count, prizes.amax(1), won.asinh(), (wins + 0.05).log()])
         users = self.user_summary(summary).relu()
-        cell = (users * present[..., None]).sum(1, keepdim=True) / crowd
-        change = self.own(links) + self.from_odds(odds)
-        change += (self.from_user(users) + self.from_cell(cell))[:, None]
+        cell = (users * present).sum(1, keepdim=True) / crowd
+        change = torch.addmm(self.own(links).flatten(1), self.from_odds.weight, odds.flatten(1))
+        change = change.view_as(links) + (self.from_user(users) + self.from_cell(cell))[:, None]
         change += self.from_subcarrier(subcarriers)[:, :, None]
         return links + change.relu_()
 
@@ -62,28 +71,32 @@ class Encoder(nn.Module):
     def __init__(self, features: Mapping[str, str], width: int, layers: int, extra_inputs: int = 0) -> None:
         super().__init__()
         self.features = dict(features)
-        self.embedding = nn.Linear(len(features) + extra_inputs, width)
+        self.embedding = Dense(len(features) + extra_inputs, width)
         self.mixers = nn.ModuleList(Mixer(width) for _ in range(layers))
 
     def forward(self, observations: Tensor, layout: Layout, *extra: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the links' vectors, and which users are present. `extra` is users × subcarriers."""
+        """Return the links' vectors, and users × batch flags of who is present.
+
+        `extra` inputs are batch × users × subcarriers.
+        """
         blocks = layout.split(observations)
         present = blocks.get("present", observations.new_ones(len(observations), layout.num_users))
+        present = present.T.contiguous()
         views = {
-            "link": lambda block: block.transpose(1, 2),
-            "user": lambda block: block[:, None],
-            "subcarrier": lambda block: block[:, :, None],
-            "cell": lambda block: block[:, None, None],
+            "link": lambda block: block.permute(2, 1, 0),
+            "user": lambda block: block.T[None],
+            "subcarrier": lambda block: block.T[:, None],
+            "cell": lambda block: block[None, None],
         }
         inputs = [views[scope](blocks[name]) for name, scope in self.features.items()]
         inputs += [views["link"](block) for block in extra]
-        stacked = torch.stack(torch.broadcast_tensors(present[:, None], *inputs)[1:], dim=-1)
-        links = (3.0 * self.embedding(stacked)).relu()
+        inputs = [3.0 * block.contiguous() for block in inputs]
+        links = self.embedding(torch.stack(torch.broadcast_tensors(present, *inputs)[1:])).relu()
         for mixer in self.mixers:
             links = mixer(links, present)
         return links, present
 
 
 def pooled(links: Tensor, present: Tensor) -> Tensor:
-    """Return the mean over the present users' links."""
-    return (links.mean(1) * present[..., None]).sum(1) / present.sum(1, keepdim=True).clamp(min=1.0)
+    """Return the mean over the present users' links, batch × channels."""
+    return ((links.sum(1) * present).sum(1) / (links.shape[1] * present.sum(0).clamp(min=1.0))).T

@@ -12,7 +12,7 @@ from noma_gym.envs.layout import Scope
 from noma_gym.validation import Checked, Count
 
 from . import picks
-from .encoder import HIDDEN, Encoder, pooled
+from .encoder import CONTESTS, HIDDEN, Dense, Encoder, pooled
 from .shape import Shape
 
 _LEAST_SHARE = 1e-6
@@ -23,7 +23,7 @@ class Blueprint(Checked):
 
     action: Literal["assignment", "scores", "sequential", "shares"]
     features: dict[str, Scope]
-    width: Annotated[Count, Field(le=1024)]
+    width: Annotated[Count, Field(le=1024, multiple_of=CONTESTS)]
     layers: Annotated[Count, Field(le=32)]
 
 
@@ -90,7 +90,7 @@ class Network(nn.Module):
         super().__init__()
         self.blueprint, width = blueprint, blueprint.width
         self.encoder = Encoder(blueprint.features, width, blueprint.layers)
-        self.head = nn.Linear(width, picks.OUTPUTS if blueprint.action == "assignment" else 2)
+        self.head = Dense(width, picks.OUTPUTS if blueprint.action == "assignment" else 2)
         self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
         with torch.no_grad():
             self.head.weight *= 0.05
@@ -104,8 +104,8 @@ class Network(nn.Module):
         outputs, values = self.head(links), self.critic(pooled(links, present))[rows]
         if shape.action == "assignment":
             terms = picks.terms_of(outputs, present)
-            return picks.Picks(terms.index_select(0, rows), present[rows], shape.quotas), values
-        return self._simple_head(outputs[rows], present[rows], observations, shape), values
+            return picks.Picks(terms, rows, present, shape.quotas), values
+        return self._simple_head(outputs.permute(3, 1, 2, 0)[rows], present.T[rows], observations, shape), values
 
     def _simple_head(self, outputs: Tensor, present: Tensor, observations: Tensor, shape: Shape) -> Distribution:
         if shape.action == "sequential":

@@ -5,138 +5,99 @@ Places are filled in order. A user's logit for the next one, against 0 for closi
     base + key · (Σ value of the users already on it) + ask · drift + first · [it has none yet]
 
 where `drift` sums `give` over the user's earlier subcarriers, less what the softmax of `base`
-expected of them. So one pass of the network serves all places: a kernel samples them in turn, and
-given the picks, their probabilities follow at once.
+expected of them. So one pass of the network serves all places, and a kernel does the rest.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from noma_gym.arrays import Bools, Floats, Ints
-from noma_gym.envs.picking import Board, free_place, new_board, pick
-from noma_gym.jit import kernel
-from noma_gym.problem import IDLE, Quotas
+from noma_gym.envs.picking import new_board
+from noma_gym.problem import Quotas
 
+from . import pick_kernels as kernels
 from .encoder import HIDDEN
+from .pick_kernels import DRIFT, PAIR
 
-_PAIR, _DRIFT = 4, 2
-_KEY, _VALUE, _ASK, _GIVE = 2, 2 + _PAIR, 2 + 2 * _PAIR, 2 + 2 * _PAIR + _DRIFT
-OUTPUTS = _GIVE + _DRIFT + 2
+_OUTPUTS = [1, 1, PAIR, PAIR, DRIFT, DRIFT, 1, 1]
+OUTPUTS = sum(_OUTPUTS)
 """What the network gives for each link."""
 
 
 def terms_of(outputs: Tensor, present: Tensor) -> Tensor:
-    """Return each link's base, first, key, value, ask and give, with the expected drift in base."""
-    base, first, key, value, ask, give, by_rank, by_turn = outputs.split(
-        [1, 1, _PAIR, _PAIR, _DRIFT, _DRIFT, 1, 1], dim=-1
-    )
+    """Return batch × subcarriers × users × terms, with the expected drift taken into the base."""
+    base, first, key, value, ask, give, by_rank, by_turn = outputs.split(_OUTPUTS)
     base, give = 4.0 * base, give + 1.0
-    odds = (base + HIDDEN * (1.0 - present)[:, None, :, None]).softmax(2)
+    odds = (base + HIDDEN * (1.0 - present)).softmax(2)
     expected = (odds * give).cumsum(1) - odds * give
     # A first subcarrier grows urgent when it is the user's best one left, or one of the last.
-    rank = (base - base.flip(1).logcumsumexp(1).flip(1)).exp()
-    turn = 1.0 / torch.arange(base.shape[1], 0, -1)[:, None, None]
+    weights = (base - base.detach().amax(1, keepdim=True)).clamp(min=-30.0).exp()
+    rank = weights / weights.flip(1).cumsum(1).flip(1)
+    turn = 1.0 / torch.arange(base.shape[1], 0, -1, device=base.device)[:, None, None]
     first = 4.0 * (first + by_rank * rank + by_turn * turn)
-    base = base - (ask * expected).sum(-1, keepdim=True)
-    return torch.cat([base, first, 2.0 * key, value + 0.5, ask, give], dim=-1)
+    base = base - (ask * expected).sum(0)
+    return torch.cat([base, first, 2.0 * key, value + 0.5, ask, give]).permute(3, 1, 2, 0).contiguous()
 
 
-@kernel
-def _fill(board: Board, terms: np.ndarray, draws: np.ndarray, drift: Floats, logits: Floats, pair: Floats) -> None:
-    """Fill an empty board by uniform `draws`, or with the likeliest picks if there are none."""
-    num_envs, num_subcarriers, num_users, _ = terms.shape
-    for env in range(num_envs):
-        drift.reshape(drift.size).fill(0.0)
-        for n in range(num_subcarriers):
-            pair.fill(0.0)
-            for place in range(board.quotas.places):
-                choice, top = num_users, 0.0
-                for user in range(num_users):
-                    logit = -math.inf
-                    if free_place(board, env, n, user) >= 0:
-                        link = terms[env, n, user]
-                        logit = link[0] + link[1] * (board.held[env, user] == 0)
-                        for i in range(_PAIR):
-                            logit += link[_KEY + i] * pair[i]
-                        for i in range(_DRIFT):
-                            logit += link[_ASK + i] * drift[user, i]
-                    logits[user] = logit
-                    if logit > top:
-                        choice, top = user, logit
-                if len(draws):
-                    for user in range(num_users):
-                        logits[user] = math.exp(logits[user] - top)
-                    left, choice = draws[env, n, place] * (logits.sum() + math.exp(-top)), 0
-                    while choice < num_users and left >= logits[choice]:
-                        left -= logits[choice]
-                        choice += 1
-                if choice == num_users:
-                    break
-                pick(board, env, n, choice)
-                for i in range(_PAIR):
-                    pair[i] += terms[env, n, choice, _VALUE + i]
-                for i in range(_DRIFT):
-                    drift[choice, i] += terms[env, n, choice, _GIVE + i]
+class _Score(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, terms: Tensor, picks: "Picks", actions: Tensor) -> tuple[Tensor, Tensor]:
+        context.walk, totals = picks.walk(kernels.GIVEN, actions)
+        return totals[0], totals[1]
 
-
-@kernel
-def _replay(board: Board, choices: Ints, allowed: Bools) -> None:
-    """Mark the users who were allowed at each place; nobody is, after an idle one."""
-    num_envs, num_subcarriers, places, num_users = allowed.shape
-    for env in range(num_envs):
-        for n in range(num_subcarriers):
-            for place in range(places):
-                for user in range(num_users):
-                    allowed[env, n, place, user] = free_place(board, env, n, user) >= 0
-                if choices[env, n, place] == num_users:
-                    break
-                pick(board, env, n, choices[env, n, place])
+    @staticmethod
+    def backward(context: Any, *pulls: Tensor) -> tuple[Tensor, None, None]:
+        gradient = np.zeros_like(context.walk.terms)
+        kernels.backward(context.walk, *(np.array(each.numpy(force=True)) for each in pulls), gradient)  # type: ignore[call-arg]
+        return torch.from_numpy(gradient).to(pulls[0].device), None, None
 
 
 class Picks:
-    """The distribution. Actions are those of the `assignment` form."""
+    """The distribution. Actions are those of the `assignment` form.
 
-    def __init__(self, terms: Tensor, present: Tensor, quotas: Quotas) -> None:
-        self._terms, self._present, self._quotas = terms, present, quotas
+    Rows may share a problem: `problem` gives each row's index into `terms`.
+    """
 
-    def _board(self) -> Board:
-        return new_board(self._present.numpy(force=True) > 0, self._terms.shape[1], self._quotas)
+    def __init__(self, terms: Tensor, problem: Tensor, present: Tensor, quotas: Quotas) -> None:
+        self._terms, self._problem, self._quotas = terms, problem, quotas
+        self._present = np.ascontiguousarray(present.T[problem].numpy(force=True) > 0)
+        self._drawn: tuple[Tensor, tuple[Tensor, Tensor]] | None = None
+
+    def walk(self, mode: int, actions: Tensor | None = None) -> tuple[kernels.Walk, tuple[Tensor, Tensor]]:
+        """Return a finished walk, and its log-probabilities and entropies."""
+        _, subcarriers, users, _ = self._terms.shape
+        board, terms = new_board(self._present, subcarriers, self._quotas), self._terms.numpy(force=True)
+        choices = np.full(board.picks.shape, users, dtype=np.int64)
+        if actions is not None:
+            choices[:] = actions.numpy(force=True).reshape(choices.shape).clip(0, users)
+        log_odds = np.empty((*choices.shape, users + 1), dtype=terms.dtype)
+        state = np.zeros((2, users, DRIFT)), np.zeros((2, PAIR))
+        walk = kernels.Walk(board, terms, self._problem.numpy(force=True), choices, log_odds, *state)
+        draws = torch.rand(choices.shape if mode == kernels.DRAWN else (0, 0, 0)).numpy()
+        log_probability, entropy = (np.zeros(len(choices), dtype=terms.dtype) for _ in range(2))
+        kernels.forward(walk, mode, draws, log_probability, entropy)
+        device = self._terms.device
+        return walk, (torch.from_numpy(log_probability).to(device), torch.from_numpy(entropy).to(device))
 
     def sample(self, deterministic: bool = False) -> Tensor:
         """Draw an action for each row, or take the likeliest pick at every place."""
-        board, num_users = self._board(), self._terms.shape[2]
-        draws = torch.rand((0, 0, 0) if deterministic else board.picks.shape).numpy()
-        terms = np.ascontiguousarray(self._terms.numpy(force=True))
-        _fill(board, terms, draws, np.zeros((num_users, _DRIFT)), np.zeros(num_users), np.zeros(_PAIR))
-        choices = np.where(board.picks == IDLE, num_users, board.picks)
-        return torch.from_numpy(choices).flatten(1).to(self._terms.device)
+        walk, totals = self.walk(kernels.LIKELIEST if deterministic else kernels.DRAWN)
+        actions = torch.from_numpy(walk.choices).flatten(1).to(self._terms.device)
+        self._drawn = actions, totals
+        return actions
 
     def in_own_order(self, actions: Tensor) -> Tensor:
         """Return the same assignments with each subcarrier's users by falling base logit."""
-        choices = actions.long().reshape(*self._terms.shape[:2], -1)
-        bases = functional.pad(self._terms[..., 0].detach(), (0, 1), value=HIDDEN)
-        return choices.gather(2, bases.gather(2, choices).argsort(2, descending=True)).flatten(1)
+        bases = self._terms[..., kernels.BASE].detach()[self._problem]
+        choices = actions.long().reshape(*bases.shape[:2], -1)
+        ranks = functional.pad(bases, (0, 1), value=HIDDEN).gather(2, choices)
+        return choices.gather(2, ranks.argsort(2, descending=True)).flatten(1)
 
     def score(self, actions: Tensor) -> tuple[Tensor, Tensor]:
         """Return each action's log-probability, and the entropy along its path."""
-        rows, subcarriers, users, _ = self._terms.shape
-        choices = actions.long().reshape(rows, subcarriers, -1)
-        allowed = np.zeros((*choices.shape, users), dtype=bool)
-        _replay(self._board(), np.ascontiguousarray(choices.numpy(force=True)), allowed)
-        base, first, key, value, ask, give = self._terms.split([1, 1, _PAIR, _PAIR, _DRIFT, _DRIFT], -1)
-        chosen = (choices[..., None] == torch.arange(users, device=choices.device)).to(base.dtype)
-        taken = chosen.sum(2)[..., None]
-        drift = (taken * give).cumsum(1) - taken * give
-        logits = base + first * (taken.cumsum(1) == taken) + (ask * drift).sum(-1, keepdim=True)
-        logits = logits.transpose(2, 3)
-        if choices.shape[2] > 1:
-            values = chosen @ value
-            logits = logits + (values.cumsum(2) - values) @ key.transpose(2, 3)
-        logits = logits.masked_fill(torch.from_numpy(~allowed).to(logits.device), -1e4)
-        log_odds = functional.pad(logits, (0, 1)).log_softmax(-1)
-        entropy = -(log_odds.exp() * log_odds).sum((1, 2, 3))
-        return log_odds.gather(3, choices[..., None]).sum((1, 2, 3)), entropy
+        if self._drawn and self._drawn[0] is actions and not self._terms.requires_grad:
+            return self._drawn[1]
+        return _Score.apply(self._terms, self, actions)

@@ -8,6 +8,7 @@ from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from noma_gym.charts import Chart, Series
 from noma_gym.errors import InputError
 from noma_gym.files import write_file, write_json
 from noma_gym.validation import Checked, Seed
@@ -92,17 +93,10 @@ class Run:
 
     def draw_curve(self) -> None:
         """Write `curve.png`: the validation return against the reference policy's."""
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=(6.4, 4), layout="constrained")
-        axes, teacher = figure.subplots(), self.plan.recipe.warm_start
-        label = self.plan.recipe.algo + f" after imitating {teacher}" * bool(teacher)
-        steps, returns = ([point[key] for point in self.curve] for key in ("steps", "return"))
-        axes.plot(steps, returns, marker="o", markersize=3, label=label)
-        axes.axhline(self.reference["return"], color="black", linestyle="--", label=self.reference["policy"])
-        axes.set(title=self.plan.env, xlabel="Steps", ylabel="Mean return on validation seeds")
-        for text in axes.legend().get_texts():
-            text.set_parse_math(False)
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=120)
-        write_file(self.folder / "curve.png", picture.getvalue())
+        recipe, reference = self.plan.recipe, self.reference
+        curve = self.curve[1:] if len(self.curve) > 2 and not recipe.warm_start else self.curve
+        steps, returns = ([point[key] for point in curve] for key in ("steps", "return"))
+        label = recipe.algo + f" after imitating {recipe.warm_start}" * bool(recipe.warm_start)
+        level = Series(reference["policy"], [0, steps[-1]], [reference["return"]] * 2, dashed=True)
+        chart = Chart(self.plan.env, "Steps", "Return on validation seeds", [Series(label, steps, returns), level])
+        write_file(self.folder / "curve.png", chart.picture("png"))

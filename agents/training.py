@@ -96,6 +96,7 @@ def _carry_out(run: Run, quiet: bool) -> None:
     envs = NativeVecEnv(VectorEnv(batch), recipe.twins, infos=False, bootstrap=keeps_ends)
     seeds = np.random.default_rng([plan.seed, done]).integers(TRAINING_SEED, size=4).tolist()
     torch.manual_seed(seeds[0])
+    torch.set_flush_denormal(True)  # Sharp softmaxes make many, and each costs a hundred cycles.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         model = new_model(recipe, envs)
@@ -120,6 +121,7 @@ def _carry_out(run: Run, quiet: bool) -> None:
             model.learn(recipe.steps - done, monitor, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
             monitor.checkpoint(model)
     model.logger.close()
+    torch.set_flush_denormal(False)
 
 
 def _check_same(asked: Mapping[str, Any], run: Run) -> None:

@@ -64,7 +64,7 @@ def match_tier(problem: HetNetProblem, tier: int, macro_energy: Floats) -> tuple
     return deferred_acceptance(liking, cost, quotas.per_tier, quotas.per_user)
 
 
-@inline
+@kernel
 def _rates_on(network: Network, links: Links, scratch: Links, n: int, m: int, rates: Floats, spent: Floats) -> None:
     """Set what subcarriers n and m alone give each user and take from each station."""
     scratch.size.fill(0)
@@ -94,32 +94,44 @@ def _may_swap(network: Network, links: Links, n: int, a: int, m: int, b: int) ->
 
 
 @inline
-def _blocks(network: Network, rates: Floats, spent: Floats) -> bool:
+def _blocks(network: Network, links: Links, n: int, m: int, rates: Floats, spent: Floats) -> bool:
     """Definition 13, from rows before and after a swap, and a third of each station's total."""
     blocks = rates[1].sum() > rates[0].sum() + _GAIN
+    for row in (n, m):
+        blocks &= links.energy[row, : links.size[row]].sum() <= network.cap
     for user in range(rates.shape[1]):
         blocks &= rates[1, user] >= rates[0, user] - _RATE_TOLERANCE
     for station in range(spent.shape[1]):
         extra = spent[1, station] - spent[0, station]
-        blocks &= extra <= 0.0 or spent[2, station] + extra <= spendable(network, station)
+        blocks &= extra <= 1e-15 or spent[2, station] + extra <= spendable(network, station)
     return blocks
+
+
+@inline
+def _exchange(links: Links, n: int, a: int, m: int, b: int, with_energy: int) -> None:
+    links.user[n, a], links.user[m, b] = links.user[m, b], links.user[n, a]
+    if with_energy:
+        links.energy[n, a], links.energy[m, b] = links.energy[m, b], links.energy[n, a]
 
 
 @kernel
 def _swap_all(network: Network, links: Links, scratch: Links, rates: Floats, spent: Floats) -> int:
-    """Algorithm 4, once over all pairs. Each of two users takes the other's place and energy."""
+    """Algorithm 4, once over all pairs of links in a tier.
+
+    The paper does not say whether energy stays with the place or goes with the user: both are tried.
+    """
     swaps = 0
     for n in range(len(links.size)):
         for m in range(n):
             _rates_on(network, links, scratch, n, m, rates[0], spent[0])
-            for pair in range(links.size[n] * links.size[m]):
-                a, b = divmod(pair, links.size[m])
+            for trial in range(2 * links.size[n] * links.size[m]):
+                a, b = divmod(trial // 2, links.size[m])
                 if not _may_swap(network, links, n, a, m, b):
                     continue
-                links.user[n, a], links.user[m, b] = links.user[m, b], links.user[n, a]
+                _exchange(links, n, a, m, b, trial % 2)
                 _rates_on(network, links, scratch, n, m, rates[1], spent[1])
-                if not _blocks(network, rates, spent):
-                    links.user[n, a], links.user[m, b] = links.user[m, b], links.user[n, a]
+                if not _blocks(network, links, n, m, rates, spent):
+                    _exchange(links, n, a, m, b, trial % 2)
                     continue
                 swaps += 1
                 for station in range(spent.shape[1]):

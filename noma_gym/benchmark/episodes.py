@@ -46,7 +46,7 @@ class Player:
                 action, state = self.policy.predict(observation, state, np.array([first]))
                 seconds = time.perf_counter() - start
                 observation, reward, terminated, truncated, info = self.env.step(action)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 cause = error if isinstance(error, InputError) else describe_failure(error)
                 raise InputError(f"policy {self.label!r} failed on seed {seed}: {cause}") from error
             over, first = terminated or truncated, False

@@ -38,7 +38,7 @@ def _duration(seconds: float | None) -> str:
     return f"{seconds * 1e6:.0f} µs" if seconds < 1e-3 else f"{seconds * 1e3:.1f} ms"
 
 
-def report_table(report: Mapping[str, Any]) -> Table:
+def report_table(report: Mapping[str, Any], title: str = "") -> Table:
     """Return a report with a row for each policy."""
     policies = report["policies"]
     first, first_entry = next(iter(policies.items()))
@@ -56,7 +56,7 @@ def report_table(report: Mapping[str, Any]) -> Table:
     headings = ["Policy", "Return", "Return minus first", *(m.heading for m in metrics)]
     last_seed = report["seed"] + report["episodes"] - 1
     return Table(
-        f"{report['env']}, seeds {report['seed']} to {last_seed}",
+        f"{title or report['env']}, seeds {report['seed']} to {last_seed}",
         [*headings, "Time per decision"],
         rows,
         "Mean ± half of the 95% interval over episodes. Differences are paired by seed.",

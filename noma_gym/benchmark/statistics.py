@@ -1,12 +1,14 @@
 """Estimates with 95% intervals."""
 
 import math
+from collections.abc import Sequence
 from typing import TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 LEVEL = 0.95
+_RESAMPLES = 2_000
 
 
 class Estimate(TypedDict):
@@ -56,3 +58,22 @@ def format_estimate(value: Estimate, *, signed: bool = False) -> str:
     finest = max(half, abs(mean) * 1e-4)
     decimals = min(max(1 - math.floor(math.log10(finest)), 0), 6) if finest else 0
     return f"{mean:{sign}.{decimals}f} ± {half:.{decimals}f}"
+
+
+def half_width(value: Estimate) -> float:
+    """Return half the width of an estimate's interval; 0 if it has none."""
+    return 0.0 if value["high"] is None else value["high"] - value["mean"]
+
+
+def interquartile_mean(strata: Sequence[ArrayLike]) -> Estimate:
+    """Return the mean of the middle half of all scores, with a stratified bootstrap interval.
+
+    Each stratum holds one task's score for every training run, and is resampled on its own
+    (Agarwal et al., Deep reinforcement learning at the edge of the statistical precipice, 2021).
+    """
+    from scipy.stats import trim_mean  # slow to import
+
+    rng, scores = np.random.default_rng(0), [np.asarray(each, dtype=np.float64) for each in strata]
+    resampled = np.hstack([rng.choice(each, (_RESAMPLES, len(each))) for each in scores])
+    low, high = np.quantile(trim_mean(resampled, 0.25, axis=1), [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    return {"mean": float(trim_mean(np.concatenate(scores), 0.25)), "low": float(low), "high": float(high)}

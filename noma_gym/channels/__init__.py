@@ -1,1 +1,1 @@
-"""Where gains come from: path loss, fading and measured traces."""
+"""Where gains come from: path loss, fading, motion, and the playback of traces."""

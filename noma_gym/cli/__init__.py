@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from noma_gym.cli import bench, evaluate, listing, reproduce, solve, train, tune
+from noma_gym.cli import bench, benchmark, evaluate, listing, render, reproduce, solve, trace, train, tune
 from noma_gym.errors import InputError
 from noma_gym.version import __version__
 
@@ -20,7 +20,10 @@ for name, module in {
     "list": listing,
     "train": train,
     "evaluate": evaluate,
+    "benchmark": benchmark,
+    "render": render,
     "solve": solve,
+    "trace": trace,
     "tune": tune,
     "bench": bench,
     "reproduce": reproduce,

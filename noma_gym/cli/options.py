@@ -1,6 +1,8 @@
 """Arguments that several commands share."""
 
+import itertools
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -14,6 +16,21 @@ Assignments = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="A setting from `noma-gym list ENV`; repeat."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        help="A baseline, an agent's folder, module:name or file.py:name; repeat. "
+        "[default: the main baselines]",
+    ),
+]
+AllowPickle = Annotated[
+    bool,
+    typer.Option(
+        "--allow-unsafe-pickle",
+        help="Load Stable-Baselines3 .zip policies. This runs any code in them.",
+    ),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 
 _WORDS = {"true": True, "false": False, "null": None, "none": None}
@@ -46,3 +63,9 @@ def parse_settings(env_id: str, assignments: list[str] | None) -> dict[str, Any]
 def print_json(content: Any) -> None:
     """Print strict JSON."""
     print(json.dumps(content, allow_nan=False))
+
+
+def unused_path(path: Path) -> Path:
+    """Return `path`, or the first of its numbered copies that does not exist."""
+    copies = (path.with_stem(f"{path.stem}-{copy}") for copy in itertools.count(2))
+    return next(each for each in itertools.chain([path], copies) if not each.exists())

@@ -29,6 +29,7 @@ def run(
     solution = solve(problem, method, **parse_assignments(assignments))
     if as_json:
         fields = {key: np.asarray(value).tolist() for key, value in asdict(solution).items()}
+        fields |= {key: None for key in ("value", "bound") if fields[key] == np.inf}
         header = {"format_version": SOLUTION_FORMAT, "kind": problem.kind, "method": method}
         print_json(header | fields | {"proven": solution.proven})
         return
@@ -40,6 +41,13 @@ def run(
     ]
     headings = ["User", "Subcarriers", "Power, W", f"Rate, {problem.rate_unit}"]
     Table(f"{method} on {file}", headings, rows, text_columns=(0, 1)).show()
+    if solution.value == np.inf:
+        print("Infeasible: the rate targets cannot all be met" if solution.proven else "No assignment was found that meets the rate targets")
+        return
     print(f"Value: {solution.value:.10g} ({problem.objective_text})")
+    if not solution.feasible:
+        print("Some users miss their minimum rate")
     if solution.bound is not None:
         print(f"Bound: {solution.bound:.10g} ({'' if solution.proven else 'not '}proven optimal)")
+    for name, count in solution.iterations.items():
+        print(f"Iterations, {name}: {count:g}")

@@ -8,15 +8,10 @@ from typing import Annotated
 import typer
 
 from noma_gym import registry
-from noma_gym.cli.options import Assignments, EnvId, parse_assignments, parse_settings
+from noma_gym.cli.options import Assignments, EnvId, parse_assignments, parse_settings, unused_path
 from noma_gym.errors import InputError
 
 EXAMPLE = "NomaWsr-v0 --out runs/mine"
-
-
-def _new_folder(env_id: str) -> Path:
-    names = itertools.chain([env_id], (f"{env_id}-{copy}" for copy in itertools.count(2)))
-    return next(folder for name in names if not (folder := Path("runs", name)).exists())
 
 
 def run(
@@ -40,7 +35,7 @@ def run(
         raise InputError("--resume needs --out, the folder of the run")
     out = registry.load_from_agents("training:train")(
         env_id,
-        out or _new_folder(env_id),
+        out or unused_path(Path("runs", env_id)),
         steps=steps,
         seed=seed,
         algo=algo,

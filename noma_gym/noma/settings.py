@@ -84,7 +84,7 @@ class QueueSettings(NomaSettings):
         10, description="How many slots a packet may wait"
     )
     rate_backoff_db: Annotated[Real, Field(ge=0, le=60)] = Field(
-        5.0, description="How far below the known gain the step sets each rate"
+        6.0, description="How far below the known gain the step sets each rate"
     )
 
     @property

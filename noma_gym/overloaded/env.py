@@ -72,6 +72,8 @@ class OverloadedOfdma(Dynamics[OverloadedSettings]):
         )
         self.world = self._new_world()
         self.standing = self.world.standing
+        self.served = np.zeros_like(self.standing)
+        """The last period's holders, with those who have since left."""
         self._bind()
 
     def _new_world(self) -> kernels.World:
@@ -120,6 +122,7 @@ class OverloadedOfdma(Dynamics[OverloadedSettings]):
 
     def advance(self, rows: Bools, picks: Ints) -> None:
         self._serve(rows, picks)
+        np.copyto(self.served, picks[..., 0], where=rows[:, None])
         if self.channels:
             self.channels.state.new_users[:] = self.world.new_users
             self.channels.advance(rows)

@@ -57,6 +57,11 @@ class TrustedZip(NamedTuple):
     __str__ = __fspath__
 
 
+def trusted(policy: str, allow_pickle: bool) -> str | TrustedZip:
+    """Return a policy from a command line or a suite, marked if it is a .zip that may be loaded."""
+    return TrustedZip(policy) if allow_pickle and policy.lower().endswith(".zip") else policy
+
+
 def _from_path(path: Path, env_id: str) -> Any:
     if path.suffix.lower() == ".zip" and not path.is_dir():
         raise InputError(

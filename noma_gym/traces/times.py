@@ -1,14 +1,17 @@
 """Turning a column of timestamps into elapsed seconds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from noma_gym.arrays import Floats
-from noma_gym.channels.tables import Column
+from noma_gym.traces.tables import Column
 from noma_gym.errors import InputError
 
-_CLOCKS = ("%H:%M:%S", "%H:%M:%S.%f", "%I:%M:%S %p")
-_DATES = ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d/%m/%y", "%m/%d/%y")
+TIME_KEYS = ("timestamp", "datetime", "time", "times", "timesec", "seconds", "t")
+_CLOCKS = ("%H:%M:%S", "%H:%M:%S.%f", "%I:%M:%S %p", "%H:%M", "%I:%M %p")
+_DATES = ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d/%m/%y", "%m/%d/%y", "%Y/%m/%d", "%d.%m.%y")
 _FORMAT_GROUPS = (
     ("%Y.%m.%d_%H.%M.%S",),  # G-NetTrack
     ("ISO8601",),
@@ -41,8 +44,9 @@ def _from_text(column: Column) -> Floats:
                 "month first; write the dates as 2020-01-31 23:59:59"
             )
         if readings:
-            # A clock without a date wraps at midnight.
-            return np.unwrap(readings[0], period=_DAY_S) if group is _CLOCKS else readings[0]
+            # A clock without a date wraps at midnight, unless the rows are shuffled.
+            wraps = group is _CLOCKS and (np.diff(readings[0]) < 0).sum() < 0.1 * len(cells) + 1
+            return np.unwrap(readings[0], period=_DAY_S) if wraps else readings[0]
     raise column.fault(cells.notna(), "is not a time; write seconds, or 2020-01-31 23:59:59")
 
 
@@ -50,7 +54,7 @@ def elapsed_seconds(column: Column) -> Floats:
     """Return each row's seconds since the earliest. Numbers are seconds, or Unix milliseconds."""
     if column.missing.any():
         raise column.fault(column.missing, "is not a time")
-    first = Column(column.path, column.name, column.cells.iloc[:1])
+    first = replace(column, cells=column.cells.iloc[:1])
     try:
         first.numbers()
     except InputError:

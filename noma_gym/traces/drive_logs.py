@@ -1,13 +1,15 @@
 """Drive-test logs as each user's mean SNR, one sample a second."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from noma_gym.arrays import Floats
-from noma_gym.channels.tables import Column, read_table
-from noma_gym.channels.times import elapsed_seconds
+from noma_gym.traces.tables import Table, column_key, read_table
+from noma_gym.traces.trace import Trace
+from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
 from noma_gym.errors import InputError, check_size
 from noma_gym.validation import MAX_USERS
 
@@ -15,20 +17,14 @@ MAX_FOLDER_BYTES = 1_000_000_000
 MAX_GAP_S = 10
 SNR_RANGE_DB = (-60.0, 90.0)
 
-_SNR_KEYS = ("snr", "snrdb", "sinr", "sinrdb")
-_TIME_KEYS = ("timestamp", "datetime", "time", "times", "timesec", "seconds", "t")
+SNR_KEYS = ("snr", "snrdb", "sinr", "sinrdb")
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat")
 _PACKED_SUFFIXES = (".xls", ".xlsx", ".ods", ".gz")
 _NOT_LOGS = (".", "~", "readme", "licen", "copying", "notice")
 
 
 def _log_files(folder: Path) -> list[Path]:
-    try:
-        entries = sorted(folder.iterdir(), key=lambda path: (path.name.lower(), path.name))
-    except OSError as error:
-        raise InputError(
-            f"trace should be a folder of drive logs, one per user; {folder}: {error.strerror}"
-        ) from None
+    entries = sorted(folder.iterdir(), key=lambda path: (path.name.lower(), path.name))
     files = [path for path in entries if path.is_file()]
     files = [path for path in files if not path.name.lower().startswith(_NOT_LOGS)]
     logs = [path for path in files if path.suffix.lower() in _LOG_SUFFIXES]
@@ -44,34 +40,52 @@ def _log_files(folder: Path) -> list[Path]:
     return logs
 
 
-def _each_second(seconds: Floats, snr_db: Floats) -> Floats:
+def _each_second(seconds: Floats, snr_db: Floats) -> tuple[Floats, int]:
     """Average the rows of each second, bridge short gaps and cut out long ones."""
     measured, which = np.unique(np.floor(seconds + 1e-6), return_inverse=True)
     means = np.bincount(which, snr_db) / np.bincount(which)
     steps = np.diff(measured)
     clock = np.concatenate([[0.0], np.cumsum(np.where(steps > MAX_GAP_S, 1.0, steps))])
-    return np.interp(np.arange(clock[-1] + 1), clock, means)
+    series = np.interp(np.arange(clock[-1] + 1), clock, means)
+    return series, len(series) - len(means)
 
 
-def read_drive_log(path: Path) -> Floats:
-    """Return a log's SNR in dB for each second. Without a time column a row is a second."""
-    table = read_table(path, _SNR_KEYS, "named SNR or SINR")
-    snr = table.column(_SNR_KEYS)
-    assert snr is not None
+def snr_series(table: Table, snr_index: int | None) -> tuple[Floats, int]:
+    """Return a log's SNR in dB for each second, and how many were bridged.
+
+    Without a time column a row is a second.
+    """
+    snr, time = table.columns(snr_index, table.find(TIME_KEYS))
     snr_db = snr.numbers(unit="dB")
     known = ~np.isnan(snr_db)
     if not known.any():
-        raise InputError(f"{path} has no values in the column {snr.name!r}")
+        raise InputError(f"{table.path} has no values in the column {snr.name!r}")
     low, high = SNR_RANGE_DB
     absurd = pd.Series((snr_db < low) | (snr_db > high), snr.cells.index)
     if absurd.any():
         raise snr.fault(absurd, f"is not an SNR from {low:g} to {high:g} dB; mark gaps with '-'")
-    time = table.column(_TIME_KEYS)
     if time is None:
         return _each_second(np.flatnonzero(known).astype(np.float64), snr_db[known])
-    return _each_second(elapsed_seconds(Column(path, time.name, time.cells[known])), snr_db[known])
+    return _each_second(elapsed_seconds(replace(time, cells=time.cells[known])), snr_db[known])
 
 
-def read_drive_logs(folder: Path) -> list[Floats]:
-    """Return the SNR series of every log in a folder, in the order of the files' names."""
-    return [read_drive_log(path) for path in _log_files(folder)]
+def from_logs(logs: list[tuple[Floats, int]], *, has_users: bool) -> Trace:
+    """Return the trace in the results of `snr_series`."""
+    return Trace(
+        samples=(10.0 ** (np.concatenate([series for series, _ in logs]) / 10.0)).astype(np.float32)[:, None],
+        lengths=np.array([len(series) for series, _ in logs]),
+        unit="snr_db",
+        num_users=len(logs) if has_users else None,
+        num_subcarriers=None,
+        aligned=False,
+        each_second=True,
+        gaps=sum(gaps for _, gaps in logs),
+    )
+
+
+def read_drive_logs(folder: Path, column: str | None) -> Trace:
+    """Return a user for every log in a folder, in the order of the files' names."""
+    keys = (column_key(column),) if column else SNR_KEYS
+    wanted = f"named {column!r}" if column else "named SNR or SINR (set trace_column for another)"
+    tables = (read_table(path, keys, wanted) for path in _log_files(folder))
+    return from_logs([snr_series(table, table.find(keys)) for table in tables], has_users=True)
