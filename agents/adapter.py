@@ -24,7 +24,9 @@ class NativeVecEnv(VecEnv):
         bootstrap: Whether the end of an episode that is only cut short is marked so.
     """
 
-    def __init__(self, envs: VectorEnv, twins: int = 1, *, infos: bool = True, bootstrap: bool = True) -> None:
+    def __init__(
+        self, envs: VectorEnv, twins: int = 1, *, infos: bool = True, bootstrap: bool = True
+    ) -> None:
         self.envs, self._twins, self._infos, self._bootstrap = envs, twins, infos, bootstrap
         self._first_seed: int | None = None
         self._returns, self._lengths = np.zeros(envs.num_envs), np.zeros(envs.num_envs, dtype=int)
@@ -51,7 +53,9 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         keys = [key for key in info if key[0] != "_"] if self._infos else []
-        infos = [{key: info[key][row] for key in keys} if keys else {} for row in range(self.num_envs)]
+        infos = [
+            {key: info[key][row] for key in keys} if keys else {} for row in range(self.num_envs)
+        ]
         ended = terminated | truncated
         self._returns += rewards
         self._lengths += 1
@@ -77,7 +81,9 @@ class NativeVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         setattr(self.envs, attr_name, value)
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
+    ) -> list[Any]:
         """Answers `action_masks` and `problem`."""
         rows: Iterable[int] = self._get_indices(indices)
         if method_name == "action_masks":
@@ -86,12 +92,16 @@ class NativeVecEnv(VecEnv):
             return [self.envs.batch.problem(row) for row in rows]
         raise AttributeError(f"the native vector environment has no method {method_name!r}")
 
-    def env_is_wrapped(self, wrapper_class: type[gymnasium.Wrapper], indices: Any = None) -> list[bool]:
+    def env_is_wrapped(
+        self, wrapper_class: type[gymnasium.Wrapper], indices: Any = None
+    ) -> list[bool]:
         # Episodes are reported as a Monitor would, which is what callers ask this for.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
 
-def make_vec_env(env_id: str, n_envs: int = 64, seed: int | None = None, **settings: Any) -> NativeVecEnv:
+def make_vec_env(
+    env_id: str, n_envs: int = 64, seed: int | None = None, **settings: Any
+) -> NativeVecEnv:
     """Return `n_envs` environments for any Stable-Baselines3 algorithm. Row i gets seed + i."""
     envs = NativeVecEnv(VectorEnv(Batch(registry.canonical_id(env_id), n_envs, settings)))
     envs.seed(seed)

@@ -25,12 +25,16 @@ class Actor:
     def __init__(self, network: Network, shape: Shape) -> None:
         self._network, self._shape = network, shape
 
-    def predict(self, observation: Observations, deterministic: bool = True) -> tuple[np.ndarray, None]:
+    def predict(
+        self, observation: Observations, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
         """Return the action for an observation, or one for each row."""
         rows = torch.tensor(np.atleast_2d(observation), dtype=torch.float32)
         size = sum(self._shape.layout.sizes)
         if rows.ndim != 2 or rows.shape[1] != size:
-            raise InputError(f"an observation here has {size} numbers, not the shape {np.shape(observation)}")
+            raise InputError(
+                f"an observation here has {size} numbers, not the shape {np.shape(observation)}"
+            )
         with torch.inference_mode():
             actions = self._network(rows, self._shape)[0].sample(deterministic)
         actions = actions.tanh() if self._shape.action == "scores" else actions
@@ -52,8 +56,8 @@ class Agent:
         wanted = self.network.blueprint.features
         if missing := [name for name, scope in wanted.items() if offered.get(name) != scope]:
             raise InputError(
-                f"the agent was trained on {self.record.get('env')} and reads {', '.join(missing[:4])}, "
-                f"which {batch.env_id} does not show with these settings"
+                f"the agent was trained on {self.record.get('env')} and reads "
+                f"{', '.join(missing[:4])}, which {batch.env_id} does not show with these settings"
             )
         return Actor(self.network, shape_of(form, self.action_form))
 
@@ -64,7 +68,10 @@ class Agent:
     def scheduler_for(self, first: Batch) -> Any:
         """Return a scheduler that plays the agent's form on a board of its own."""
         if self.action_form == "shares" and not hasattr(first.dynamics, "standing"):
-            raise InputError(f"the agent was trained on {self.record.get('env')} and gives shares, which {first.env_id} does not take")
+            raise InputError(
+                f"the agent was trained on {self.record.get('env')} and gives shares, "
+                f"which {first.env_id} does not take"
+            )
         form_of = cache(lambda batch: FORMS[self.action_form](batch.dynamics))
         actor = self._actor(first, form_of(first))
 
@@ -100,5 +107,9 @@ def load_agent(path: Path) -> Agent:
 def pretrained(env_id: str, settings: dict[str, Any]) -> Agent:
     """Return the shipped agent that was trained with the most of these settings."""
     agents = [load_agent(path) for path in sorted(PRETRAINED.glob(f"{env_id}*.safetensors"))]
-    fitting = [each for each in agents if all(settings.get(k) == v for k, v in each.record["settings"].items())]
+    fitting = [
+        each
+        for each in agents
+        if all(settings.get(k) == v for k, v in each.record["settings"].items())
+    ]
     return max(fitting, key=lambda agent: len(agent.record["settings"]))

@@ -38,7 +38,9 @@ def new_model(recipe: Recipe, envs: NativeVecEnv) -> BaseAlgorithm:
         common |= {"buffer_size": min(room, _REPLAY_STEPS), "batch_size": recipe.minibatch}
         if recipe.algo == "sac":
             return SAC(SharedSacPolicy, ent_coef=recipe.entropy, **common)
-        return DQN(SharedDqnPolicy, train_freq=1, target_update_interval=50 * envs.num_envs, **common)
+        return DQN(
+            SharedDqnPolicy, train_freq=1, target_update_interval=50 * envs.num_envs, **common
+        )
     masked = recipe.algo == "maskable-ppo"
     return (MaskablePPO if masked else PPO)(
         MaskableSharedPolicy if masked else SharedPolicy,  # type: ignore[arg-type]
@@ -57,7 +59,7 @@ def new_model(recipe: Recipe, envs: NativeVecEnv) -> BaseAlgorithm:
 
 def state_of(model: BaseAlgorithm) -> dict[str, Tensor]:
     """Return the weights and the optimisers' moments by name."""
-    tensors = {}
+    tensors: dict[str, Tensor] = {}
     for part, state in model.get_parameters().items():
         if part.endswith("optimizer"):
             state = {
@@ -74,6 +76,8 @@ def restore(model: BaseAlgorithm, tensors: Mapping[str, Tensor]) -> None:
     parameters = model.get_parameters()
     for key, tensor in tensors.items():
         part, *index, name = key.split("/")
-        target = parameters[part]["state"].setdefault(int(index[0]), {}) if index else parameters[part]
+        target = (
+            parameters[part]["state"].setdefault(int(index[0]), {}) if index else parameters[part]
+        )
         target[name] = torch.clone(tensor)
     model.set_parameters(parameters)  # type: ignore[arg-type]

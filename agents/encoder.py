@@ -23,7 +23,11 @@ class Dense(nn.Linear):
 
     def forward(self, input: Tensor) -> Tensor:
         flat = input.flatten(1)
-        mixed = self.weight @ flat if self.bias is None else torch.addmm(self.bias[:, None], self.weight, flat)
+        mixed = (
+            self.weight @ flat
+            if self.bias is None
+            else torch.addmm(self.bias[:, None], self.weight, flat)
+        )
         return mixed.unflatten(1, input.shape[1:])
 
 
@@ -51,7 +55,9 @@ class Mixer(nn.Module):
         crowd, count = present.sum(0).clamp(min=1.0), links.shape[1]
         wins = odds.sum(1) * (crowd / count)
         won = (odds[:, None] * prizes).sum(2).flatten(0, 1) * (crowd / count)
-        summary = torch.cat([links.sum(1) / count, prizes.amax(1), won.asinh(), (wins + 0.05).log()])
+        summary = torch.cat(
+            [links.sum(1) / count, prizes.amax(1), won.asinh(), (wins + 0.05).log()]
+        )
         users = self.user_summary(summary).relu()
         cell = (users * present).sum(1, keepdim=True) / crowd
         change = torch.addmm(self.own(links).flatten(1), self.from_odds.weight, odds.flatten(1))
@@ -68,13 +74,17 @@ class Encoder(nn.Module):
         extra_inputs: How many more numbers come with each link, such as a critic's action.
     """
 
-    def __init__(self, features: Mapping[str, str], width: int, layers: int, extra_inputs: int = 0) -> None:
+    def __init__(
+        self, features: Mapping[str, str], width: int, layers: int, extra_inputs: int = 0
+    ) -> None:
         super().__init__()
         self.features = dict(features)
         self.embedding = Dense(len(features) + extra_inputs, width)
         self.mixers = nn.ModuleList(Mixer(width) for _ in range(layers))
 
-    def forward(self, observations: Tensor, layout: Layout, *extra: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, observations: Tensor, layout: Layout, *extra: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """Return the links' vectors, and users × batch flags of who is present.
 
         `extra` inputs are batch × users × subcarriers.

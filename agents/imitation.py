@@ -19,7 +19,9 @@ _LEARNING_RATE = 3e-3
 _MAX_NUMBERS = 300_000_000
 
 
-def _record(envs: VectorEnv, recipe: Recipe, seed: int, advance: Callable[..., None]) -> tuple[Tensor, Tensor]:
+def _record(
+    envs: VectorEnv, recipe: Recipe, seed: int, advance: Callable[..., None]
+) -> tuple[Tensor, Tensor]:
     teacher, observations = make_policy(recipe.warm_start, envs), envs.reset(seed=seed)[0]
     steps = min(recipe.imitation_steps, _MAX_NUMBERS // observations.shape[1])
     seen, done = [], []
@@ -35,10 +37,19 @@ def _record(envs: VectorEnv, recipe: Recipe, seed: int, advance: Callable[..., N
     return torch.from_numpy(np.concatenate(seen)), torch.from_numpy(np.concatenate(done))
 
 
-def imitate(network: Network, shape: Shape, envs: VectorEnv, recipe: Recipe, seed: int, advance: Callable[..., None]) -> None:
+def imitate(
+    network: Network,
+    shape: Shape,
+    envs: VectorEnv,
+    recipe: Recipe,
+    seed: int,
+    advance: Callable[..., None],
+) -> None:
     """Make the teacher's actions likely, in the states that the teacher reaches."""
     observations, actions = _record(envs, recipe, seed, advance)
-    epochs = (torch.randperm(len(actions)).split(_MINIBATCH) for _ in range(recipe.imitation_epochs))
+    epochs = (
+        torch.randperm(len(actions)).split(_MINIBATCH) for _ in range(recipe.imitation_epochs)
+    )
     batches = [rows for epoch in epochs for rows in epoch]
     optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE, (0.9, 0.99), fused=True)
     for index, rows in enumerate(batches):

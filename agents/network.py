@@ -27,7 +27,9 @@ class Blueprint(Checked):
     layers: Annotated[Count, Field(le=32)]
 
 
-def blueprint_for(shape: Shape, width: int = 32, layers: int = 2, ignore: tuple[str, ...] = ()) -> Blueprint:
+def blueprint_for(
+    shape: Shape, width: int = 32, layers: int = 2, ignore: tuple[str, ...] = ()
+) -> Blueprint:
     """Return a network that reads an environment's features, but for those in `ignore`."""
     features = {each.name: each.scope for each in shape.layout.features if each.name not in ignore}
     if shape.action != "shares" and not {"link", "subcarrier"} & set(features.values()):
@@ -105,9 +107,13 @@ class Network(nn.Module):
         if shape.action == "assignment":
             terms = picks.terms_of(outputs, present)
             return picks.Picks(terms, rows, present, shape.quotas), values
-        return self._simple_head(outputs.permute(3, 1, 2, 0)[rows], present.T[rows], observations, shape), values
+        return self._simple_head(
+            outputs.permute(3, 1, 2, 0)[rows], present.T[rows], observations, shape
+        ), values
 
-    def _simple_head(self, outputs: Tensor, present: Tensor, observations: Tensor, shape: Shape) -> Distribution:
+    def _simple_head(
+        self, outputs: Tensor, present: Tensor, observations: Tensor, shape: Shape
+    ) -> Distribution:
         if shape.action == "sequential":
             blocks = shape.layout.split(observations)
             logits = 4.0 * (outputs[..., 0] * blocks["turn"][..., None]).sum(1)

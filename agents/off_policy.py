@@ -46,7 +46,7 @@ class SharedDqnPolicy(DQNPolicy):
 
 class _Actor(Actor):
     def __init__(self, policy: "SharedSacPolicy") -> None:
-        spaces = policy.observation_space, policy.action_space
+        spaces: tuple[Any, Any] = policy.observation_space, policy.action_space
         super().__init__(*spaces, net_arch=[], features_extractor=nn.Identity(), features_dim=1)
         del self.mu, self.log_std
         self.shape, self.network = policy.shape, Network(policy.blueprint)
@@ -62,7 +62,9 @@ class _Critics(BaseModel):
     def __init__(self, policy: "SharedSacPolicy") -> None:
         super().__init__(policy.observation_space, policy.action_space)
         plan, self.shape = policy.blueprint, policy.shape
-        self.encoders = nn.ModuleList(Encoder(plan.features, plan.width, plan.layers, 1) for _ in range(2))
+        self.encoders = nn.ModuleList(
+            Encoder(plan.features, plan.width, plan.layers, 1) for _ in range(2)
+        )
         self.heads = nn.ModuleList(nn.Linear(plan.width, 1) for _ in range(2))
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:

@@ -36,21 +36,29 @@ class _Shared(BasePolicy):
             )
         BasePolicy.__init__(self, observation_space, action_space)
         self.shape, self.network = shape, Network(blueprint or blueprint_for(shape))
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), (0.9, 0.99), fused=True)
+        self.optimizer = torch.optim.Adam(
+            self.parameters(), lr_schedule(1), (0.9, 0.99), fused=True
+        )
 
-    def forward(self, obs: Any, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(
+        self, obs: Any, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         distribution, values = self.network(obs, self.shape)
         actions = distribution.sample(deterministic)
         return actions, values, distribution.score(actions)[0]
 
-    def evaluate_actions(self, obs: Any, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+    def evaluate_actions(
+        self, obs: Any, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         distribution, values = self.network(obs, self.shape)
         return values, *distribution.score(actions)
 
     def predict_values(self, obs: Any) -> Tensor:
         return self.network(obs, self.shape)[1]
 
-    def _predict(self, observation: Any, deterministic: bool = False, action_masks: Any = None) -> Tensor:
+    def _predict(
+        self, observation: Any, deterministic: bool = False, action_masks: Any = None
+    ) -> Tensor:
         return self.network(observation, self.shape)[0].sample(deterministic)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -81,7 +89,9 @@ class TwinBuffer(RolloutBuffer):
     and adds no bias. With `standardise`, every world also counts alike, however much is at stake.
     """
 
-    def __init__(self, *args: Any, twins: int = 1, standardise: bool = False, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, twins: int = 1, standardise: bool = False, **kwargs: Any
+    ) -> None:
         super().__init__(*args, **kwargs)
         self._twins, self._standardise = twins, standardise
 

@@ -80,7 +80,9 @@ def _draw(log_odds: np.ndarray, uniform: float, fallback: int) -> int:
 
 
 @kernel
-def forward(walk: Walk, mode: int, draws: np.ndarray, log_probability: np.ndarray, entropy: np.ndarray) -> None:
+def forward(
+    walk: Walk, mode: int, draws: np.ndarray, log_probability: np.ndarray, entropy: np.ndarray
+) -> None:
     """Make the likeliest picks, draw them or follow the given ones, and add up their odds."""
     num_rows, num_subcarriers, places, num_choices = walk.log_odds.shape
     for row in range(num_rows):
@@ -105,7 +107,9 @@ def forward(walk: Walk, mode: int, draws: np.ndarray, log_probability: np.ndarra
 
 
 @inline
-def _pull_place(walk: Walk, gradient: np.ndarray, row: int, n: int, place: int, pulls: tuple[float, float]) -> None:
+def _pull_place(
+    walk: Walk, gradient: np.ndarray, row: int, n: int, place: int, pulls: tuple[float, float]
+) -> None:
     """Add one place's gradient, with the state as it was before its pick."""
     terms, log_odds = walk.terms[walk.problem[row], n], walk.log_odds[row, n, place]
     entropy = 0.0
@@ -128,7 +132,9 @@ def _pull_place(walk: Walk, gradient: np.ndarray, row: int, n: int, place: int, 
 
 
 @kernel
-def backward(walk: Walk, by_log_probability: np.ndarray, by_entropy: np.ndarray, gradient: np.ndarray) -> None:
+def backward(
+    walk: Walk, by_log_probability: np.ndarray, by_entropy: np.ndarray, gradient: np.ndarray
+) -> None:
     """Undo a finished walk pick by pick, adding up the gradient of its terms."""
     num_rows, num_subcarriers, places, _ = walk.log_odds.shape
     for row in range(num_rows):

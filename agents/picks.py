@@ -1,6 +1,6 @@
 """A distribution over whole assignments that never breaks a quota.
 
-Places are filled in order. A user's logit for the next one, against 0 for closing the subcarrier, is
+Places are filled in order. A user's logit for the next, against 0 for closing the subcarrier, is
 
     base + key · (Σ value of the users already on it) + ask · drift + first · [it has none yet]
 
@@ -39,19 +39,25 @@ def terms_of(outputs: Tensor, present: Tensor) -> Tensor:
     turn = 1.0 / torch.arange(base.shape[1], 0, -1, device=base.device)[:, None, None]
     first = 4.0 * (first + by_rank * rank + by_turn * turn)
     base = base - (ask * expected).sum(0)
-    return torch.cat([base, first, 2.0 * key, value + 0.5, ask, give]).permute(3, 1, 2, 0).contiguous()
+    return (
+        torch.cat([base, first, 2.0 * key, value + 0.5, ask, give]).permute(3, 1, 2, 0).contiguous()
+    )
 
 
 class _Score(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, terms: Tensor, picks: "Picks", actions: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        context: Any, terms: Tensor, picks: "Picks", actions: Tensor
+    ) -> tuple[Tensor, Tensor]:
         context.walk, totals = picks.walk(kernels.GIVEN, actions)
         return totals[0], totals[1]
 
     @staticmethod
     def backward(context: Any, *pulls: Tensor) -> tuple[Tensor, None, None]:
         gradient = np.zeros_like(context.walk.terms)
-        kernels.backward(context.walk, *(np.array(each.numpy(force=True)) for each in pulls), gradient)  # type: ignore[call-arg]
+        kernels.backward(
+            context.walk, *(np.array(each.numpy(force=True)) for each in pulls), gradient
+        )  # type: ignore[call-arg]
         return torch.from_numpy(gradient).to(pulls[0].device), None, None
 
 
@@ -66,21 +72,31 @@ class Picks:
         self._present = np.ascontiguousarray(present.T[problem].numpy(force=True) > 0)
         self._drawn: tuple[Tensor, tuple[Tensor, Tensor]] | None = None
 
-    def walk(self, mode: int, actions: Tensor | None = None) -> tuple[kernels.Walk, tuple[Tensor, Tensor]]:
+    def walk(
+        self, mode: int, actions: Tensor | None = None
+    ) -> tuple[kernels.Walk, tuple[Tensor, Tensor]]:
         """Return a finished walk, and its log-probabilities and entropies."""
         _, subcarriers, users, _ = self._terms.shape
-        board, terms = new_board(self._present, subcarriers, self._quotas), self._terms.numpy(force=True)
+        board, terms = (
+            new_board(self._present, subcarriers, self._quotas),
+            self._terms.numpy(force=True),
+        )
         choices = np.full(board.picks.shape, users, dtype=np.int64)
         if actions is not None:
             choices[:] = actions.numpy(force=True).reshape(choices.shape).clip(0, users)
         log_odds = np.empty((*choices.shape, users + 1), dtype=terms.dtype)
         state = np.zeros((2, users, DRIFT)), np.zeros((2, PAIR))
-        walk = kernels.Walk(board, terms, self._problem.numpy(force=True), choices, log_odds, *state)
+        walk = kernels.Walk(
+            board, terms, self._problem.numpy(force=True), choices, log_odds, *state
+        )
         draws = torch.rand(choices.shape if mode == kernels.DRAWN else (0, 0, 0)).numpy()
         log_probability, entropy = (np.zeros(len(choices), dtype=terms.dtype) for _ in range(2))
         kernels.forward(walk, mode, draws, log_probability, entropy)
         device = self._terms.device
-        return walk, (torch.from_numpy(log_probability).to(device), torch.from_numpy(entropy).to(device))
+        return walk, (
+            torch.from_numpy(log_probability).to(device),
+            torch.from_numpy(entropy).to(device),
+        )
 
     def sample(self, deterministic: bool = False) -> Tensor:
         """Draw an action for each row, or take the likeliest pick at every place."""

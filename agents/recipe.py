@@ -55,9 +55,13 @@ class Recipe(Checked):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.action not in _FORMS[self.algo]:
-            raise InputError(f"{self.algo} needs action={' or '.join(_FORMS[self.algo])}, not {self.action}")
+            raise InputError(
+                f"{self.algo} needs action={' or '.join(_FORMS[self.algo])}, not {self.action}"
+            )
         if self.num_envs % self.twins:
-            raise InputError(f"num_envs ({self.num_envs}) should be a multiple of twins ({self.twins})")
+            raise InputError(
+                f"num_envs ({self.num_envs}) should be a multiple of twins ({self.twins})"
+            )
         check_size("num_envs × rollout", self.num_envs * self.rollout, 10**7)
         return self
 
@@ -71,7 +75,9 @@ class Recipe(Checked):
         return settings
 
 
-def recipe_for(env_id: str, algo: str | None, action: str | None, changes: Mapping[str, Any]) -> Recipe:
+def recipe_for(
+    env_id: str, algo: str | None, action: str | None, changes: Mapping[str, Any]
+) -> Recipe:
     """Return the defaults, then the environment's keys, then the algorithm's, then `changes`."""
     book = tomllib.loads((Path(__file__).parent / "recipes.toml").read_text(encoding="utf-8"))
     keys = book["default"] | book[env_id]

@@ -1,6 +1,5 @@
 """A training run's folder: its checkpoints, its record and its learning curve."""
 
-import io
 import json
 import shlex
 from pathlib import Path
@@ -31,10 +30,17 @@ class Plan(Checked):
     command: str
 
 
-def command_for(env_id: str, settings: dict[str, Any], options: dict[str, Any], changes: dict[str, Any]) -> str:
+def command_for(
+    env_id: str, settings: dict[str, Any], options: dict[str, Any], changes: dict[str, Any]
+) -> str:
     """Return the command line that makes a run again."""
     words = ["noma-gym", "train", env_id]
-    words += [word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))]
+    words += [
+        word
+        for name, value in options.items()
+        if value is not None
+        for word in (f"--{name}", str(value))
+    ]
     for flag, values in (("--set", settings), ("--recipe", changes)):
         for name, value in values.items():
             words += [flag, f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
@@ -58,7 +64,9 @@ class Run:
             run = cls(folder, Plan(**{name: record[name] for name in Plan.model_fields}))
             run.reference, run.curve = record["reference"], record["curve"]
         except KeyError as error:
-            raise InputError(f"the checkpoint {folder / LAST} is damaged: it lacks {error}") from None
+            raise InputError(
+                f"the checkpoint {folder / LAST} is damaged: it lacks {error}"
+            ) from None
         run._state = {k.removeprefix(_STATE): v for k, v in tensors.items() if k.startswith(_STATE)}
         return run
 
@@ -76,7 +84,9 @@ class Run:
         """Write the last checkpoint, and first the best one if this is it."""
         network: Any = model.policy.network
         is_best = all(validation_return > point["return"] for point in self.curve)
-        self.curve.append({"steps": model.num_timesteps, "seconds": seconds, "return": validation_return})
+        self.curve.append(
+            {"steps": model.num_timesteps, "seconds": seconds, "return": validation_return}
+        )
         record = self.plan.model_dump() | {
             "warm_start": self.plan.recipe.warm_start,
             "blueprint": network.blueprint.model_dump(),
@@ -98,5 +108,10 @@ class Run:
         steps, returns = ([point[key] for point in curve] for key in ("steps", "return"))
         label = recipe.algo + f" after imitating {recipe.warm_start}" * bool(recipe.warm_start)
         level = Series(reference["policy"], [0, steps[-1]], [reference["return"]] * 2, dashed=True)
-        chart = Chart(self.plan.env, "Steps", "Return on validation seeds", [Series(label, steps, returns), level])
+        chart = Chart(
+            self.plan.env,
+            "Steps",
+            "Return on validation seeds",
+            [Series(label, steps, returns), level],
+        )
         write_file(self.folder / "curve.png", chart.picture("png"))

@@ -1,5 +1,6 @@
 """Training an agent from its recipe."""
 
+import math
 import os
 import time
 import warnings
@@ -25,7 +26,7 @@ from noma_gym.progress import progress_bar
 from .adapter import NativeVecEnv
 from .agent import Actor
 from .algorithms import new_model
-from .checkpoint import BEST, LAST
+from .checkpoint import BEST, LAST, read_checkpoint
 from .imitation import imitate
 from .recipe import recipe_for
 from .run import Plan, Run, command_for
@@ -51,7 +52,9 @@ class _Monitor(BaseCallback):
         actor, envs = Actor(policy.network, policy.shape), self._envs
         observations, total, over = envs.reset(seed=VALIDATION_SEED)[0], 0.0, False
         while not over:
-            observations, rewards, terminated, truncated, _ = envs.step(actor.predict(observations)[0])
+            observations, rewards, terminated, truncated, _ = envs.step(
+                actor.predict(observations)[0]
+            )
             total, over = total + float(rewards.mean()), bool(terminated[0] or truncated[0])
         return total
 
@@ -63,7 +66,9 @@ class _Monitor(BaseCallback):
         model.logger.record("validation/return", value)
         model.logger.record("validation/minus_reference", value - run.reference["return"])
         model.logger.dump(model.num_timesteps)
-        self.advance(0, f"return {value:.5g}, {run.reference['policy']} {run.reference['return']:.5g}")
+        self.advance(
+            0, f"return {value:.5g}, {run.reference['policy']} {run.reference['return']:.5g}"
+        )
         self._saved_at = time.perf_counter()
 
     def _on_rollout_start(self) -> None:
@@ -82,7 +87,10 @@ def _reference(plan: Plan) -> dict[str, Any]:
     name = dynamics_type(plan.env).main_baselines[0]
     player = Player(name, name, plan.env, plan.settings)
     seeds = range(VALIDATION_SEED, VALIDATION_SEED + plan.recipe.validation_episodes)
-    return {"policy": name, "return": float(np.mean([player.play(seed).total_reward for seed in seeds]))}
+    return {
+        "policy": name,
+        "return": float(np.mean([player.play(seed).total_reward for seed in seeds])),
+    }
 
 
 def _carry_out(run: Run, quiet: bool) -> None:
@@ -90,8 +98,10 @@ def _carry_out(run: Run, quiet: bool) -> None:
     started = time.perf_counter() - run.latest["seconds"]
     settings = recipe.training_settings(plan.env, plan.settings)
     batch = Batch(plan.env, recipe.num_envs, settings)
-    links = max(recipe.minibatch, recipe.num_envs) * np.prod(batch.form.layout.shape("link"))
-    check_size("users × subcarriers × the recipe's num_envs or minibatch", links, _MAX_LINKS_AT_ONCE)
+    links = max(recipe.minibatch, recipe.num_envs) * math.prod(batch.form.layout.shape("link"))
+    check_size(
+        "users × subcarriers × the recipe's num_envs or minibatch", links, _MAX_LINKS_AT_ONCE
+    )
     keeps_ends = recipe.gamma > 0 or recipe.algo in ("sac", "dqn")
     envs = NativeVecEnv(VectorEnv(batch), recipe.twins, infos=False, bootstrap=keeps_ends)
     seeds = np.random.default_rng([plan.seed, done]).integers(TRAINING_SEED, size=4).tolist()
@@ -122,6 +132,13 @@ def _carry_out(run: Run, quiet: bool) -> None:
             monitor.checkpoint(model)
     model.logger.close()
     torch.set_flush_denormal(False)
+
+
+def _never_started(folder: Path) -> bool:
+    """Whether a run was killed between writing the two files of its first checkpoint."""
+    if not folder.is_dir() or [path.name for path in folder.glob("[!.]*")] != [BEST]:
+        return False
+    return read_checkpoint(folder / BEST)[1].get("curve", [{}])[-1].get("steps") == 0
 
 
 def _check_same(asked: Mapping[str, Any], run: Run) -> None:
@@ -166,17 +183,25 @@ def train(
     given = checked.model_dump(include=set(settings) - {"action"})
     teacher = "" if warm_start == "none" else warm_start
     changes = {"steps": steps, "warm_start": teacher}
-    changes = {name: value for name, value in changes.items() if value is not None} | dict(recipe or {})
+    changes = {name: value for name, value in changes.items() if value is not None} | dict(
+        recipe or {}
+    )
     chosen = recipe_for(env_id, algo, settings.get("action"), changes)
     if resume and (folder / LAST).exists():
         run = Run.reopened(folder)
-        _check_same({"env": env_id, "seed": seed, "algo": algo and chosen.algo} | given | changes, run)
-    elif is_free_folder(folder) or (resume and os.listdir(folder).count(BEST) and not (folder / "run.json").exists()):  # noqa: PTH208
+        _check_same(
+            {"env": env_id, "seed": seed, "algo": algo and chosen.algo} | given | changes, run
+        )
+    elif is_free_folder(folder) or (resume and _never_started(folder)):
         options = {"seed": seed or 0, "steps": steps, "algo": algo, "warm-start": warm_start}
         shown = checked.model_dump(include=set(settings))
         command = command_for(env_id, shown, options, dict(recipe or {}))
-        run = Run(folder, Plan(env=env_id, settings=given, seed=seed or 0, recipe=chosen, command=command))
+        run = Run(
+            folder, Plan(env=env_id, settings=given, seed=seed or 0, recipe=chosen, command=command)
+        )
     else:
-        raise InputError(f"{folder} already exists; choose another folder, or go on with its run by --resume")
+        raise InputError(
+            f"{folder} already exists; choose another folder, or go on with its run by --resume"
+        )
     _carry_out(run, quiet)
     return folder

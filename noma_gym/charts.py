@@ -42,11 +42,19 @@ class Chart:
             places = np.arange(len(each.x))
             if self.kind == "lines":
                 marker = _MARKERS[index % len(_MARKERS)] if len(each.x) < 40 else ""
-                style = {"linestyle": "--" if each.dashed else "-", "linewidth": 1.2, "markersize": 4}
-                handles.append(axes.errorbar(each.x, each.y, each.half, marker=marker, capsize=2, **style))
+                style = {
+                    "linestyle": "--" if each.dashed else "-",
+                    "linewidth": 1.2,
+                    "markersize": 4,
+                }
+                handles.append(
+                    axes.errorbar(each.x, each.y, each.half, marker=marker, capsize=2, **style)
+                )
             elif self.kind == "bars":
                 width = 0.8 / len(self.series)
-                handles.append(axes.bar(places - 0.4 + width * (index + 0.5), each.y, width, yerr=each.half))
+                handles.append(
+                    axes.bar(places - 0.4 + width * (index + 0.5), each.y, width, yerr=each.half)
+                )
                 axes.set_xticks(places, list(map(str, each.x)))
             else:
                 axes.errorbar(each.y, -places, xerr=each.half, fmt="o", capsize=3)
@@ -61,7 +69,9 @@ class Chart:
         from matplotlib.figure import Figure
 
         if file_format not in PICTURE_FORMATS:
-            raise InputError(f"a picture's name should end in .png, .pdf or .svg, not .{file_format}")
+            raise InputError(
+                f"a picture's name should end in .png, .pdf or .svg, not .{file_format}"
+            )
         style: Any = {"text.parse_math": False, "pdf.fonttype": 42, "svg.hashsalt": "noma-gym"}
         with matplotlib.rc_context(style), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -77,7 +87,9 @@ class Chart:
             figure.suptitle(textwrap.fill(self.title, 70), fontsize="medium")
             if len(handles) > 1:
                 labels = [textwrap.fill(each.label, 24) for each in self.series]
-                figure.legend(handles, labels, loc="outside right center", fontsize="small", frameon=False)
+                figure.legend(
+                    handles, labels, loc="outside right center", fontsize="small", frameon=False
+                )
             file = io.BytesIO()
             undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(file_format)
             figure.savefig(file, format=file_format, dpi=120, metadata=undated)

@@ -4,9 +4,7 @@ import codecs
 import contextlib
 import json
 import os
-import shutil
 import uuid
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 

@@ -14,7 +14,8 @@ try:
     from pettingzoo import ParallelEnv
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "this needs PettingZoo; install it with: pip install 'noma-gym[pettingzoo]'", name=error.name
+        "this needs PettingZoo; install it with: pip install 'noma-gym[pettingzoo]'",
+        name=error.name,
     ) from None
 
 __all__ = ["parallel_env"]
@@ -29,18 +30,25 @@ class _Stations(ParallelEnv):
         dynamics: Any = self._env.batch.dynamics
         self._layout, home = dynamics.layout, dynamics.settings.home
         self._users = {f"station_{each}": np.flatnonzero(home == each) for each in np.unique(home)}
-        self.possible_agents, self.agents = list(self._users), []
-        self.state_space: Any = self._env.observation_space
+        self.possible_agents = list(self._users)
+        self.agents: list[str] = []
+        self.state_space = self._layout.space()
         indices = self._layout.split(np.arange(self.state_space.shape[0]))
         self._seen = {
-            agent: np.concatenate([np.ravel(block[users] if block.ndim else block) for block in indices.values()])
+            agent: np.concatenate(
+                [np.ravel(block[users] if block.ndim else block) for block in indices.values()]
+            )
             for agent, users in self._users.items()
         }
         self.observation_spaces = {
-            agent: spaces.Box(self.state_space.low[seen], self.state_space.high[seen]) for agent, seen in self._seen.items()
+            agent: spaces.Box(self.state_space.low[seen], self.state_space.high[seen])
+            for agent, seen in self._seen.items()
         }
         places = self._layout.num_subcarriers * dynamics.quotas.per_tier
-        self.action_spaces = {agent: spaces.MultiDiscrete([len(users) + 1] * places) for agent, users in self._users.items()}
+        self.action_spaces = {
+            agent: spaces.MultiDiscrete([len(users) + 1] * places)
+            for agent, users in self._users.items()
+        }
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
@@ -68,7 +76,9 @@ class _Stations(ParallelEnv):
             choices = np.reshape(actions[agent], (scores.shape[1], -1))
             subcarriers, places = np.nonzero(choices < len(users))
             rank = places * len(self._users) + (index + slot) % len(self._users)
-            np.maximum.at(scores, (users[choices[subcarriers, places]], subcarriers), 1.0 / (1.0 + rank))
+            np.maximum.at(
+                scores, (users[choices[subcarriers, places]], subcarriers), 1.0 / (1.0 + rank)
+            )
         return scores.ravel()
 
     def step(self, actions: dict[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
@@ -88,8 +98,12 @@ class _Stations(ParallelEnv):
         self._env.close()
 
 
-def parallel_env(env_id: str = "HarvestingHetNet-v0", render_mode: str | None = None, **settings: Any) -> ParallelEnv:
+def parallel_env(
+    env_id: str = "HarvestingHetNet-v0", render_mode: str | None = None, **settings: Any
+) -> ParallelEnv:
     """Return a HetNet with one agent per station. `settings` are as for `gymnasium.make`."""
     if dynamics_type(env_id).kind != "hetnet" or "action" in settings:
-        raise InputError("parallel_env takes HarvestingHetNet-v0 or SolarHetNet-v0, and no action form")
+        raise InputError(
+            "parallel_env takes HarvestingHetNet-v0 or SolarHetNet-v0, and no action form"
+        )
     return _Stations(registry.canonical_id(env_id), render_mode, settings)

@@ -1,6 +1,7 @@
 """Small numerical kernels: logarithms that vectorise, and sorting without allocation."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,7 @@ def copy_into(target: np.ndarray, source: np.ndarray) -> None:
 
 
 @inline
-def clip_feature(value: float) -> float:
+def clip_feature(value: Any) -> float:
     """Keep a number within the limits of an observation."""
     return min(max(value, -FEATURE_LIMIT), FEATURE_LIMIT)
 

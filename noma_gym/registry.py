@@ -26,7 +26,9 @@ class Method(NamedTuple):
 
 KINDS = {
     "noma": Kind("noma_gym.noma.problem:NomaProblem", "noma_gym.baselines.noma:METHODS"),
-    "whms": Kind("noma_gym.overloaded.problem:WhmsProblem", "noma_gym.baselines.overloaded:METHODS"),
+    "whms": Kind(
+        "noma_gym.overloaded.problem:WhmsProblem", "noma_gym.baselines.overloaded:METHODS"
+    ),
     "ofdma": Kind("noma_gym.ofdma.problem:OfdmaProblem", "noma_gym.baselines.ofdma:METHODS"),
     "hetnet": Kind("noma_gym.hetnet.problem:HetNetProblem", "noma_gym.baselines.hetnet:METHODS"),
 }

@@ -12,7 +12,7 @@ from .power import powered
 
 
 def _match(weights: Floats, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the most users on one subcarrier each, with the largest product of positive weights."""
+    """Seat the most users on one subcarrier each, with the largest product of weights."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     seats = np.repeat(np.arange(len(room)), np.minimum(room, len(weights)))

@@ -65,7 +65,9 @@ def match_tier(problem: HetNetProblem, tier: int, macro_energy: Floats) -> tuple
 
 
 @kernel
-def _rates_on(network: Network, links: Links, scratch: Links, n: int, m: int, rates: Floats, spent: Floats) -> None:
+def _rates_on(
+    network: Network, links: Links, scratch: Links, n: int, m: int, rates: Floats, spent: Floats
+) -> None:
     """Set what subcarriers n and m alone give each user and take from each station."""
     scratch.size.fill(0)
     for row in (n, m):
@@ -118,7 +120,7 @@ def _exchange(links: Links, n: int, a: int, m: int, b: int, with_energy: int) ->
 def _swap_all(network: Network, links: Links, scratch: Links, rates: Floats, spent: Floats) -> int:
     """Algorithm 4, once over all pairs of links in a tier.
 
-    The paper does not say whether energy stays with the place or goes with the user: both are tried.
+    The paper leaves open whether energy stays with the place or follows the user: both are tried.
     """
     swaps = 0
     for n in range(len(links.size)):

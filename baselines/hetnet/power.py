@@ -40,7 +40,9 @@ def touch(network: Network, work: Work) -> tuple[float, float]:
 
 
 @kernel
-def solve_subproblem(network: Network, work: Work, weight: float, price: float) -> tuple[float, float]:
+def solve_subproblem(
+    network: Network, work: Work, weight: float, price: float
+) -> tuple[float, float]:
     """Maximise the bound on the sum-rate less price × energy, and return those two."""
     num_links, length, promise = work.links.size.sum(), 0.5, 1.0
     totals = evaluate(network, work, False)
@@ -59,11 +61,17 @@ def _dinkelbach(network: Network, work: Work, weight: float, tolerance: float) -
     price, count, surplus = 0.0, 0, math.inf
     while surplus > tolerance and count < _MAX_PRICES:
         sum_rate, energy = solve_subproblem(network, work, weight, price)
-        surplus, price, count = (sum_rate - price * energy) / LN2, max(sum_rate / energy, 0), count + 1
+        surplus, price, count = (
+            (sum_rate - price * energy) / LN2,
+            max(sum_rate / energy, 0),
+            count + 1,
+        )
     return count
 
 
-def run_nested(network: Network, picks: Ints, work: Work, tolerance: float = 1e-3) -> dict[str, float]:
+def run_nested(
+    network: Network, picks: Ints, work: Work, tolerance: float = 1e-3
+) -> dict[str, float]:
     """Algorithm 3. The step's solver first decides which rate targets must be given up."""
     if not allocate(network, work, picks, 1):
         return {"tangents": 0, "dinkelbach": 0}

@@ -77,7 +77,9 @@ def _neighbour(table: Bools, quotas: Quotas, rng: np.random.Generator) -> Bools:
 
 
 @checked_options
-def search(problem: HetNetProblem, *, solves: Annotated[Count, Field(le=10**7)] = 1_000) -> Solution:
+def search(
+    problem: HetNetProblem, *, solves: Annotated[Count, Field(le=10**7)] = 1_000
+) -> Solution:
     """Random moves and swaps from the best `cover`, within so many solves of the energy."""
     quotas, rng, judge = problem.quotas, np.random.default_rng(0), _Judge(problem, 1)
     needy = problem.min_rates > 0
@@ -86,13 +88,17 @@ def search(problem: HetNetProblem, *, solves: Annotated[Count, Field(le=10**7)] 
         return judge(to_picks(table, quotas.places))
 
     weights = usual_strengths(problem)
-    best = current = max((covering(weights, quotas, each) for each in (1, 2, quotas.per_user)), key=merit)
+    best = current = max(
+        (covering(weights, quotas, each) for each in (1, 2, quotas.per_user)), key=merit
+    )
     stale = 0
     for _ in range(10 * solves):
         trial, stale = _neighbour(current, quotas, rng), stale + 1
         if stale > _PATIENCE * trial.size:
             current, stale = _neighbour(_neighbour(trial, quotas, rng), quotas, rng), 0
-        elif (trial.any(axis=1) | ~needy).sum() >= merit(current).served and merit(trial) > merit(current):
+        elif (trial.any(axis=1) | ~needy).sum() >= merit(current).served and merit(trial) > merit(
+            current
+        ):
             current, stale = trial, 0
         best = max(best, current, key=merit)
         if len(judge.known) >= solves:
@@ -105,8 +111,14 @@ def _assignments(quotas: Quotas, num_subcarriers: int) -> Iterator[Ints]:
     sizes = range(quotas.per_tier + 1)
     per_carrier = math.prod(sum(math.comb(len(tier), size) for size in sizes) for tier in tiers)
     count = math.exp(min(num_subcarriers * math.log(per_carrier), 60.0))
-    check_size("'optimal' is for tiny problems (try 'search'): the number of assignments", count, MAX_ASSIGNMENTS)
-    by_tier = ([group for size in sizes for group in itertools.combinations(tier, size)] for tier in tiers)
+    check_size(
+        "'optimal' is for tiny problems (try 'search'): the number of assignments",
+        count,
+        MAX_ASSIGNMENTS,
+    )
+    by_tier = (
+        [group for size in sizes for group in itertools.combinations(tier, size)] for tier in tiers
+    )
     groups = [sum(parts, ()) for parts in itertools.product(*by_tier)]
     rows = [(*group, *[IDLE] * (quotas.places - len(group))) for group in groups]
     for chosen in itertools.product(rows, repeat=num_subcarriers):

@@ -24,7 +24,9 @@ class _Model:
         self.problem = problem
         spendable = problem.available_energy_j - problem.circuit_energy_j
         self.circuit = problem.circuit_energy_j[spendable >= 0].sum()
-        self.user, self.carrier = np.nonzero(problem.assignment & (spendable > 0)[problem.cell, None])
+        self.user, self.carrier = np.nonzero(
+            problem.assignment & (spendable > 0)[problem.cell, None]
+        )
         station = problem.cell[self.user]
         heard = problem.gains[station, self.user[:, None], self.carrier[:, None]] / problem.noise_j
         self.gain = np.diag(heard)
@@ -53,7 +55,9 @@ class _Model:
         """Return the users' bit/s/Hz, and their Jacobian in the log energies."""
         noise = 1 + self.coupling @ energy
         total = noise + self.gain * energy
-        slopes = (self.coupling * (1 / total - 1 / noise)[:, None] + np.diag(self.gain / total)) * energy
+        slopes = (
+            self.coupling * (1 / total - 1 / noise)[:, None] + np.diag(self.gain / total)
+        ) * energy
         return self.of_user @ np.log2(total / noise), self.of_user @ slopes / np.log(2)
 
     def optimise(self, energy: Floats) -> Floats:

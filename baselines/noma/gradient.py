@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from noma_gym.arrays import Bools, Floats
+from noma_gym.arrays import Bools, Floats, buffers
 from noma_gym.jit import inline, kernel
 from noma_gym.noma.power import Links, equal_share, new_links
 from noma_gym.noma.problem import Cell, NomaProblem, to_cell
@@ -175,8 +175,16 @@ def _solve(problem: NomaProblem, *, selecting: bool, tolerance: float | None) ->
     else:
         carriers, tables = new_carriers(subcarriers, users), new_tables(0, 0)
         load_picks(cell, given_picks(problem.assignment, places), links, carriers)
-    vectors = (np.zeros(subcarriers) for _ in range(3))
-    ascent = _Ascent(cell, carriers, tables, selecting, *vectors, np.empty(subcarriers, dtype=bool))
+    free = np.empty(subcarriers, dtype=bool)
+    ascent = buffers(
+        _Ascent,
+        subcarriers,
+        cell=cell,
+        carriers=carriers,
+        tables=tables,
+        selecting=selecting,
+        free=free,
+    )
     _run(ascent, -1.0 if tolerance is None else float(tolerance), links)
     return to_solution(problem, links)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
+from noma_gym.arrays import Ints
 from noma_gym.jit import inline, kernel
 from noma_gym.noma.power import (
     FTPC,

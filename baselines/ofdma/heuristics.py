@@ -170,7 +170,7 @@ def greedy(problem: OfdmaProblem) -> Solution:
 def local_search(
     problem: OfdmaProblem, *, kicks: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
 ) -> Solution:
-    """Moves and swaps from two starts and after `kicks` random changes, with the Lagrangian bound."""
+    """Moves and swaps from two starts and after `kicks` random changes, with a bound."""
     cell = to_cell(problem)
     dual = new_dual(cell)
     bound = abs(relax(cell, dual, BOUND_ROUNDS))

@@ -24,7 +24,7 @@ from .heuristics import BOUND_ROUNDS, searched_holders
 from .polynomial import EXACT_METHODS, count_partitions
 
 _LINK_VISITS = 20_000_000
-"""By default a search visits this many nodes over the number of links; a tenth under a cell budget."""
+"""The default node limit is this over the number of links; a tenth under a cell budget."""
 _QUICK_PARTITIONS = 20_000
 
 
@@ -80,7 +80,9 @@ def _contested(tree: _Tree) -> int:
         for link in range(links.size[user]):
             n = links.subcarrier[user, link]
             if links.power[user, link] > 0.0:
-                if tree.claimants[n] != IDLE and (chosen < 0 or tree.dual.top[n] > tree.dual.top[chosen]):
+                if tree.claimants[n] != IDLE and (
+                    chosen < 0 or tree.dual.top[n] > tree.dual.top[chosen]
+                ):
                     chosen = n
                 tree.claimants[n] = user
     return chosen
@@ -156,6 +158,8 @@ def optimal(problem: OfdmaProblem, *, node_limit: NodeLimit | None = None) -> So
         settled = np.count_nonzero(cell.targets) > subcarriers
     else:
         settled = bound == 0.0
-    limit = node_limit or max(_LINK_VISITS // cell.cnr.size // (10 if problem.max_power_w else 1), 1)
+    limit = node_limit or max(
+        _LINK_VISITS // cell.cnr.size // (10 if problem.max_power_w else 1), 1
+    )
     exact = bool(settled) or _explore(_new_tree(cell, dual, holders), limit)
     return to_solution(cell, holders, abs(bound), exact=exact)

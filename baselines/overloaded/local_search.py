@@ -96,7 +96,7 @@ def _construct(search: Search) -> None:
 
 @inline
 def _by_satisfaction(search: Search, sign: float, least_count: int) -> int:
-    """The user with the highest (+1) or lowest (−1) satisfaction and at least so many subcarriers."""
+    """The most (+1) or least (−1) satisfied user of those with so many subcarriers."""
     winner, best_rate, best_square = IDLE, 0.0, 1.0
     for user in range(len(search.users)):
         rate, square = search.rates[user] ** 2, search.squares[user]
@@ -158,7 +158,13 @@ def swap_subcarriers(search: Search, by_user: Floats) -> int:
         first = np.uint64(n + 1)  # Unsigned indices need no check for wrapping round.
         while first < len(holders):
             user = holders[n]
-            rate, square, given, mine, theirs = rates[user], squares[user], own[n], by_user[user], search.offers[n]
+            rate, square, given, mine, theirs = (
+                rates[user],
+                squares[user],
+                own[n],
+                by_user[user],
+                search.offers[n],
+            )
             start, first = first, np.uint64(len(holders))
             for m in range(start, first):
                 other = np.uint64(holders[m])
@@ -167,7 +173,7 @@ def swap_subcarriers(search: Search, by_user: Floats) -> int:
                 strain = squares[other] * lost * rate * (rate + gained)
                 if relief - strain > (1.0 - _GAIN) * abs(strain) and other != np.uint64(user):
                     _give(search, n, holders[m])
-                    _give(search, np.int64(m), user)
+                    _give(search, int(np.int64(m)), user)
                     swaps += 1
                     first = np.uint64(m) + np.uint64(1)
                     break

@@ -51,7 +51,9 @@ def _least_burden(demands: Floats, rates: Floats, spare: float) -> float:
         level = total / claim
     burden = 0.0
     for user in range(len(rates)):
-        burden += demands[user] ** 2 / max(rates[user], level * demands[user] if spare > 0.0 else 0.0)
+        burden += demands[user] ** 2 / max(
+            rates[user], level * demands[user] if spare > 0.0 else 0.0
+        )
     return burden
 
 

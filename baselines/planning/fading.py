@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym import registry
 from noma_gym.arrays import Bools, Floats, Ints
 from noma_gym.envs.batch import Batch
 from noma_gym.overloaded.problem import WhmsProblem, to_cell

@@ -60,7 +60,9 @@ def read_tuning(path: Path, env_id: str) -> Tuning:
         check_format(content.get("format_version"), TUNING_FORMAT)
         tuning = Tuning(**content)
         if tuning.env != env_id or tuning.best not in tuning.policies:
-            raise InputError(f"it holds {tuning.best!r} for {tuning.env}, not a policy for {env_id}")
+            raise InputError(
+                f"it holds {tuning.best!r} for {tuning.env}, not a policy for {env_id}"
+            )
     except InputError as error:
         raise InputError(f"{path} is not a usable file from `noma-gym tune`: {error}") from None
     return tuning

@@ -17,7 +17,9 @@ class Twin:
 
     def __init__(self, original: Batch) -> None:
         trace = getattr(getattr(original.dynamics, "channels", None), "trace", None)
-        memo: dict[int, Any] = {id(each): each for each in ((trace, trace.samples) if trace else ())}
+        memo: dict[int, Any] = {
+            id(each): each for each in ((trace, trace.samples) if trace else ())
+        }
         self.batch: Batch = copy.deepcopy(original, memo)
         # `deepcopy` lists every original under the memo's own id.
         arrays = [each for each in memo[id(memo)] if isinstance(each, np.ndarray)]

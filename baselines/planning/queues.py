@@ -61,7 +61,9 @@ def _take(queue: Floats, worth: Floats, bits: float, remove: bool) -> float:
 
 
 @kernel
-def _drain(queues: Floats, worth: Floats, bits: Floats, chance: Floats, picks: Ints, pairing: float) -> None:
+def _drain(
+    queues: Floats, worth: Floats, bits: Floats, chance: Floats, picks: Ints, pairing: float
+) -> None:
     """Fill one place of every subcarrier after another, each time with the most valuable link."""
     for place in range(picks.shape[1] if pairing > 0.0 else 1):
         share = pairing**place
@@ -71,7 +73,9 @@ def _drain(queues: Floats, worth: Floats, bits: Floats, chance: Floats, picks: I
                 if picks[n, place] != IDLE or (place > 0 and picks[n, place - 1] == IDLE):
                     continue
                 for user in range(len(queues)):
-                    value = chance[user, n] * _take(queues[user], worth[user], share * bits[user, n], False)
+                    value = chance[user, n] * _take(
+                        queues[user], worth[user], share * bits[user, n], False
+                    )
                     for earlier in picks[n, :place]:
                         value *= earlier != user
                     if value > best:
@@ -79,11 +83,21 @@ def _drain(queues: Floats, worth: Floats, bits: Floats, chance: Floats, picks: I
             if winner == IDLE:
                 break
             picks[where, place] = winner
-            _take(queues[winner], worth[winner], share * bits[winner, where] * chance[winner, where], True)
+            _take(
+                queues[winner],
+                worth[winner],
+                share * bits[winner, where] * chance[winner, where],
+                True,
+            )
 
 
 def _drained(
-    problem: QueueProblem, true_gains: Floats | None, haste: float, fairness: float, pairing: float, trust: float
+    problem: QueueProblem,
+    true_gains: Floats | None,
+    haste: float,
+    fairness: float,
+    pairing: float,
+    trust: float,
 ) -> Ints:
     sent = problem.gains * 10.0 ** (-problem.rate_backoff_db / 10.0)
     if true_gains is None:  # A normal law in place of the Rice amplitude.

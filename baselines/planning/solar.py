@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from noma_gym import registry
 from noma_gym.arrays import Bools, Floats
 from noma_gym.hetnet.problem import SolarProblem
 from noma_gym.policies.adapters import SolverScheduler
@@ -14,7 +14,6 @@ from ..hetnet.cover import covering, usual_strengths
 from ..hetnet.power import powered
 from .families import Family, Parameters, Planner
 from .oracles import Rollout
-
 
 
 def allowance(problem: SolarProblem, hope: float) -> Floats:
@@ -29,7 +28,9 @@ def allowance(problem: SolarProblem, hope: float) -> Floats:
     return np.maximum(np.maximum(steady, spill) - problem.circuit_energy_j, 0.0)
 
 
-def admission(problem: SolarProblem, *, hope: float, price: float, ration: float, links: float) -> Bools:
+def admission(
+    problem: SolarProblem, *, hope: float, price: float, ration: float, links: float
+) -> Bools:
     """`cover` with `links` subcarriers each for the users whom the batteries can afford.
 
     A user may need `price` times its station's allowance. The energy is then solved within `ration`
@@ -46,9 +47,9 @@ def admission(problem: SolarProblem, *, hope: float, price: float, ration: float
 
 
 def _oracle(tuned: Mapping[str, Parameters]) -> Rollout:
-    usual = tuned["admission"]
+    usual: Any = tuned["admission"]
     scaled = [{"price": usual["price"] * by, "ration": usual["ration"] * by} for by in (1, 0.5, 2)]
-    changes = [*scaled, {"links": 3.0 - min(usual["links"], 2.0)}]
+    changes: list[Any] = [*scaled, {"links": 3.0 - min(usual["links"], 2.0)}]
     return Rollout([SolverScheduler(partial(admission, **usual | each)) for each in changes], 24)
 
 

@@ -26,7 +26,10 @@ def _climb(family: Family, mean_return: Callable[[Parameters], float]) -> Tuned:
         return mean_return(parameters(point))
 
     def parameters(point: tuple[int, ...]) -> Parameters:
-        return {name: float(grid[at]) for (name, grid), at in zip(family.grid.items(), point, strict=True)}
+        return {
+            name: float(grid[at])
+            for (name, grid), at in zip(family.grid.items(), point, strict=True)
+        }
 
     point = tuple(len(grid) // 2 for grid in family.grid.values())
     for _ in range(_SWEEPS):

@@ -58,16 +58,26 @@ class Document(NamedTuple):
 
     def tables(self) -> list[Table]:
         """Return all tables in order."""
-        return [part for section in self.sections for part in section.parts if isinstance(part, Table)]
+        return [
+            part for section in self.sections for part in section.parts if isinstance(part, Table)
+        ]
 
 
 def _html_table(table: Table) -> str:
     def row(tag: str, cells: list[str]) -> str:
         kinds = (' class="text"' * (index in table.text_columns) for index in range(len(cells)))
-        return "<tr>" + "".join(f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True)) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(
+                f"<{tag}{kind}>{html.escape(cell)}</{tag}>"
+                for kind, cell in zip(kinds, cells, strict=True)
+            )
+            + "</tr>"
+        )
 
     body = "\n".join([row("th", table.headings), *(row("td", cells) for cells in table.rows)])
-    return f"<h3>{html.escape(table.title)}</h3><div><table>{body}</table></div><p>{html.escape(table.note)}</p>"
+    title, note = html.escape(table.title), html.escape(table.note)
+    return f"<h3>{title}</h3><div><table>{body}</table></div><p>{note}</p>"
 
 
 def _html_chart(chart: Chart) -> str:
@@ -77,25 +87,37 @@ def _html_chart(chart: Chart) -> str:
 
 def to_html(document: Document) -> str:
     """Return one page that needs no other file and holds no script."""
-    title, names = html.escape(document.title), [html.escape(each.title) for each in document.sections]
+    title, names = (
+        html.escape(document.title),
+        [html.escape(each.title) for each in document.sections],
+    )
     lines = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1><p>{html.escape(document.note)}</p>",
-        "<nav>" + " ".join(f'<a href="#s{index}">{name}</a>' for index, name in enumerate(names)) + "</nav>",
+        "<nav>"
+        + " ".join(f'<a href="#s{index}">{name}</a>' for index, name in enumerate(names))
+        + "</nav>",
     ]
     for index, section in enumerate(document.sections):
         lines.append(f'<h2 id="s{index}">{names[index]}</h2>')
-        lines += [_html_table(part) if isinstance(part, Table) else _html_chart(part) for part in section.parts]
+        lines += [
+            _html_table(part) if isinstance(part, Table) else _html_chart(part)
+            for part in section.parts
+        ]
     return "\n".join([*lines, "</html>\n"])
 
 
 def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*\[\]<>|&~$#!]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
+    return re.sub(
+        r"[\\`*\[\]<>|&~$#!]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split())
+    )
 
 
 def _markdown_table(table: Table) -> Iterator[str]:
-    rules = ["---" if index in table.text_columns else "--:" for index in range(len(table.headings))]
+    rules = [
+        "---" if index in table.text_columns else "--:" for index in range(len(table.headings))
+    ]
     head, *body = ([_markdown(cell) for cell in row] for row in (table.headings, *table.rows))
     yield f"### {_markdown(table.title)}\n"
     yield from (f"| {' | '.join(row)} |" for row in (head, rules, *body))
@@ -105,7 +127,9 @@ def _markdown_table(table: Table) -> Iterator[str]:
 def to_markdown(document: Document) -> str:
     """Return the tables in GitHub's Markdown."""
     lines = [f"# {_markdown(document.title)}\n", f"{_markdown(document.note)}\n"]
-    return "\n".join(lines + [line for table in document.tables() for line in _markdown_table(table)])
+    return "\n".join(
+        lines + [line for table in document.tables() for line in _markdown_table(table)]
+    )
 
 
 def _latex(text: str) -> str:
@@ -120,8 +144,16 @@ def _latex_table(table: Table) -> Iterator[str]:
 
     head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (table.headings, *table.rows))
     yield rf"\begin{{table}}[htbp]\centering\caption{{{_latex(table.title)}. {_latex(table.note)}}}"
-    yield rf"\resizebox{{\linewidth}}{{!}}{{\begin{{tabular}}{{{''.join(map(column, range(len(table.headings))))}}}"
-    yield from (r"\toprule", head, r"\midrule", *body, r"\bottomrule", "\\end{tabular}}\\end{table}\n")
+    columns = "".join(map(column, range(len(table.headings))))
+    yield rf"\resizebox{{\linewidth}}{{!}}{{\begin{{tabular}}{{{columns}}}"
+    yield from (
+        r"\toprule",
+        head,
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+        "\\end{tabular}}\\end{table}\n",
+    )
 
 
 def to_latex(document: Document) -> str:
@@ -134,20 +166,31 @@ def to_csv(rows: Iterable[Iterable[Any]]) -> str:
     """Return CSV in which no text starts a spreadsheet's formula."""
     file = io.StringIO()
     csv.writer(file).writerows(
-        ["'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell for cell in row]
+        [
+            "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+            for cell in row
+        ]
         for row in rows
     )
     return file.getvalue()
 
 
-def write_document(document: Document, folder: Path, data: Mapping[str, Iterable[Iterable[Any]]]) -> Path:
-    """Write a report in every format, with a CSV file for each entry of `data`. Returns the page."""
-    charts = [part for section in document.sections for part in section.parts if isinstance(part, Chart)]
+def write_document(
+    document: Document, folder: Path, data: Mapping[str, Iterable[Iterable[Any]]]
+) -> Path:
+    """Write a report in every format, and a CSV file for each of `data`. Returns the page."""
+    charts = [
+        part for section in document.sections for part in section.parts if isinstance(part, Chart)
+    ]
     for number, chart in enumerate(charts, start=1):
         name = re.sub(r"[^a-z0-9]+", "-", chart.title.lower())[:60].strip("-")
         write_file(folder / "figures" / f"{number:02}-{name}.pdf", chart.picture("pdf"))
     for name, rows in data.items():
         write_file(folder / f"{name}.csv", to_csv(rows))
-    for name, text_of in (("report.md", to_markdown), ("tables.tex", to_latex), ("report.html", to_html)):
+    for name, text_of in (
+        ("report.md", to_markdown),
+        ("tables.tex", to_latex),
+        ("report.html", to_html),
+    ):
         write_file(folder / name, text_of(document))
     return folder / "report.html"

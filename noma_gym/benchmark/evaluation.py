@@ -1,16 +1,14 @@
 """Comparing policies on the same episodes."""
 
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from noma_gym import registry
 from noma_gym.benchmark.episodes import Episode, Player, labelled
 from noma_gym.benchmark.report import REPORT_FORMAT, Report, report_table, summarise
 from noma_gym.benchmark.seeds import SeedRange
 from noma_gym.progress import progress_bar
-from noma_gym.validation import Checked, Count, Seed
 from noma_gym.version import versions
+
 
 def evaluate(
     env_id: str,

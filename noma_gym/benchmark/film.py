@@ -26,16 +26,22 @@ def _panels(player: Player, seed: int, slots: int) -> list[Image.Image]:
         total += reward
         if not info["slot_done"]:
             continue
-        picture = np.pad(player.env.batch.picture(0), ((_BANNER_PIXELS, 0), (0, 0), (0, 0)), constant_values=255)
+        picture = np.pad(
+            player.env.batch.picture(0), ((_BANNER_PIXELS, 0), (0, 0), (0, 0)), constant_values=255
+        )
         panels.append(Image.fromarray(picture))
         caption = f"{marked(player.label, player.policy.remark)}: return {total:.4g}"
-        ImageDraw.Draw(panels[-1]).text((panels[-1].width / 2, 8), " ".join(caption.split()), "black", font, "mt")
+        ImageDraw.Draw(panels[-1]).text(
+            (panels[-1].width / 2, 8), " ".join(caption.split()), "black", font, "mt"
+        )
         if len(panels) == slots:
             break
     return panels
 
 
-def film(env_id: str, policies: Any, seed: int, slots: int | None, settings: Mapping[str, Any]) -> bytes:
+def film(
+    env_id: str, policies: Any, seed: int, slots: int | None, settings: Mapping[str, Any]
+) -> bytes:
     """Return the GIF of the first `slots` slots, or of the whole episode."""
     players = [Player(label, each, env_id, settings) for label, each in labelled(policies).items()]
     length = players[0].env.batch.settings.episode_length
@@ -46,7 +52,17 @@ def film(env_id: str, policies: Any, seed: int, slots: int | None, settings: Map
         for player in players:
             reels.append(_panels(player, seed, length))
             advance(1)
-    frames = [Image.fromarray(np.hstack(panels)).quantize(128, Image.Quantize.FASTOCTREE) for panels in zip(*reels, strict=True)]
+    frames = [
+        Image.fromarray(np.hstack(panels)).quantize(128, Image.Quantize.FASTOCTREE)
+        for panels in zip(*reels, strict=True)
+    ]
     file = io.BytesIO()
-    frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=2000 // METADATA["render_fps"], loop=0)
+    frames[0].save(
+        file,
+        "GIF",
+        save_all=True,
+        append_images=frames[1:],
+        duration=2000 // METADATA["render_fps"],
+        loop=0,
+    )
     return file.getvalue()

@@ -34,7 +34,7 @@ def first_step_seconds(env_id: str) -> float:
 
 def _print_megabytes(env_id: str, num_envs: int, steps: int) -> None:
     step = vector_stepping(env_id, num_envs)
-    for count in (50, steps // num_envs):
+    for count in (min(50, steps // num_envs // 4), steps // num_envs):
         for _ in range(count):
             step()
         print(psutil.Process().memory_info().rss / 1e6)

@@ -67,7 +67,16 @@ def jobs_of(suite: Suite, allow_pickle: bool) -> Iterator[Job]:
                 stem = hashlib.sha256(identity.encode()).hexdigest()[:16]
                 for first in range(cell.seed, stop, _EPISODES_PER_JOB):
                     seeds = range(first, min(first + _EPISODES_PER_JOB, stop))
-                    yield Job(f"{stem}-{first}", index, entrant.name, run, cell.env, settings, trusted(policy, allow_pickle), seeds)
+                    yield Job(
+                        f"{stem}-{first}",
+                        index,
+                        entrant.name,
+                        run,
+                        cell.env,
+                        settings,
+                        trusted(policy, allow_pickle),
+                        seeds,
+                    )
 
 
 def run_job(job: Job) -> Result:
@@ -91,7 +100,9 @@ def run_job(job: Job) -> Result:
                 "seed": seed,
                 "return": each.total_reward,
                 "metrics": each.metrics,
-                "seconds_per_decision": None if math.isnan(each.seconds_per_decision) else each.seconds_per_decision,
+                "seconds_per_decision": None
+                if math.isnan(each.seconds_per_decision)
+                else each.seconds_per_decision,
             }
             for seed, each in zip(job.seeds, episodes, strict=True)
         ],

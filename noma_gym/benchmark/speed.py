@@ -4,7 +4,7 @@ import platform
 from typing import Any
 
 from noma_gym.benchmark.timing import cart, seconds_per_call
-from noma_gym.benchmark.workloads import WORKLOADS
+from noma_gym.benchmark.workloads import workloads
 from noma_gym.errors import InputError
 from noma_gym.progress import progress_bar
 from noma_gym.tables import Table
@@ -15,14 +15,22 @@ SPEED_FORMAT = 1
 
 def measure_speed(only: str = "", *, quiet: bool = False) -> dict[str, Any]:
     """Measure the workloads whose name holds `only`."""
-    chosen = [each for each in WORKLOADS if only.lower() in each.name.lower()]
+    chosen = [each for each in workloads() if only.lower() in each.name.lower()]
     if not chosen:
         raise InputError(f"no row of the benchmark has {only!r} in its name; try an environment id")
     rows = []
     with progress_bar("Measuring", len(chosen), quiet=quiet) as advance:
-        for name, unit, limit, measure in chosen:
+        for name, unit, limit, measure, at_least in chosen:
             advance(0, name)
-            rows.append({"name": name, "value": measure(), "unit": unit, "limit": limit})
+            rows.append(
+                {
+                    "name": name,
+                    "value": measure(),
+                    "unit": unit,
+                    "limit": limit,
+                    "at_least": at_least,
+                }
+            )
             advance(1, " ")
     return {
         "format_version": SPEED_FORMAT,
@@ -38,10 +46,12 @@ def speed_table(results: dict[str, Any]) -> Table:
     rows = []
     for row in results["rows"]:
         limit = row["limit"]
-        verdict = "" if limit is None else "ok" if row["value"] <= limit else "OVER"
-        measured = f"{row['value']:.3g} {row['unit']}"
-        rows.append([row["name"], measured, "" if limit is None else f"{limit:g}", verdict])
+        cells = ["", ""]
+        if limit is not None:
+            kept = row["value"] >= limit if row["at_least"] else row["value"] <= limit
+            cells = [f"{'≥' if row['at_least'] else '≤'} {limit:g}", "ok" if kept else "MISSED"]
+        rows.append([row["name"], f"{row['value']:.3g} {row['unit']}", *cells])
     note = f"A cart is one step of CartPole-v1: {results['cart_seconds'] * 1e6:.1f} µs here."
     return Table(
-        "Speed on one core, after compilation", ["Work", "Measured", "At most", ""], rows, note
+        "Speed on one core, after compilation", ["Work", "Measured", "Target", ""], rows, note
     )

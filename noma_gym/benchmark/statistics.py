@@ -76,4 +76,8 @@ def interquartile_mean(strata: Sequence[ArrayLike]) -> Estimate:
     rng, scores = np.random.default_rng(0), [np.asarray(each, dtype=np.float64) for each in strata]
     resampled = np.hstack([rng.choice(each, (_RESAMPLES, len(each))) for each in scores])
     low, high = np.quantile(trim_mean(resampled, 0.25, axis=1), [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
-    return {"mean": float(trim_mean(np.concatenate(scores), 0.25)), "low": float(low), "high": float(high)}
+    return {
+        "mean": float(trim_mean(np.concatenate(scores), 0.25)),
+        "low": float(low),
+        "high": float(high),
+    }

@@ -22,7 +22,9 @@ def _claim(folder: Path, suite: Suite) -> None:
     stored = read_json(folder / "suite.json") if (folder / "suite.json").is_file() else {}
     check_format(stored.get("format_version", 1), RESULTS_FORMAT)
     if stored.get("cells") != asked["cells"]:
-        raise InputError(f"{folder} already holds something other than this suite; choose another --out")
+        raise InputError(
+            f"{folder} already holds something other than this suite; choose another --out"
+        )
 
 
 def _stored(path: Path) -> Result | None:
@@ -52,21 +54,32 @@ def _collect(suite: Suite, jobs: Sequence[Job], done: dict[str, Result]) -> dict
             shared = {key: results[0][1][key] for key in ("settings", "versions")}
             remark = "; ".join(sorted({result["remark"] for _, result in results} - {""}))
             policies[entrant.name] = shared | {"remark": remark, "runs": runs}
-        cells.append(cell.model_dump(exclude={"entrants"}) | {"title": cell.title, "policies": policies})
+        cells.append(
+            cell.model_dump(exclude={"entrants"}) | {"title": cell.title, "policies": policies}
+        )
     return {"format_version": RESULTS_FORMAT, "title": suite.title, "cells": cells}
 
 
 def run_suite(
-    suite: Suite, folder: Path, *, processes: int = 1, cluster: str | None = None, allow_pickle: bool = False
+    suite: Suite,
+    folder: Path,
+    *,
+    processes: int = 1,
+    cluster: str | None = None,
+    allow_pickle: bool = False,
 ) -> dict[str, Any]:
     """Run what `folder` does not hold yet, and write and return `results.json`."""
     jobs = list(jobs_of(suite, allow_pickle))
     _claim(folder, suite)
-    done = {job.key: result for job in jobs if (result := _stored(folder / "jobs" / f"{job.key}.json"))}
+    done = {
+        job.key: result for job in jobs if (result := _stored(folder / "jobs" / f"{job.key}.json"))
+    }
     to_do = [job for job in jobs if job.key not in done]
     with progress_bar("Benchmarking", len(jobs)) as advance:
         advance(len(done))
-        for job, result in on_cluster(to_do, cluster) if cluster and to_do else locally(to_do, processes):
+        for job, result in (
+            on_cluster(to_do, cluster) if cluster and to_do else locally(to_do, processes)
+        ):
             done[job.key] = result
             if "error" not in result:
                 write_json(folder / "jobs" / f"{job.key}.json", result)

@@ -59,7 +59,10 @@ class Cell(Checked):
     @property
     def title(self) -> str:
         """The id, and the settings that were given."""
-        shown = (value if isinstance(value, str) else json.dumps(value) for value in self.settings.values())
+        shown = (
+            value if isinstance(value, str) else json.dumps(value)
+            for value in self.settings.values()
+        )
         return ", ".join([self.env, *map("{}={}".format, self.settings, shown)])
 
 
@@ -72,18 +75,29 @@ class Suite(NamedTuple):
 
     def located_settings(self, cell: Cell) -> dict[str, Any]:
         """Return a cell's settings with paths that hold in any process."""
-        paths = {name: value for name, value in cell.settings.items() if name.endswith("trace") and isinstance(value, str)}
-        return cell.settings | {name: str(self.folder / Path(value).expanduser()) for name, value in paths.items()}
+        paths = {
+            name: value
+            for name, value in cell.settings.items()
+            if name.endswith("trace") and isinstance(value, str)
+        }
+        return cell.settings | {
+            name: str(self.folder / Path(value).expanduser()) for name, value in paths.items()
+        }
 
 
 def _cells(index: int, keys: dict[str, Any], suite: _Suite) -> list[Cell]:
     task = _Task(**keys)
     env_id = registry.canonical_id(task.env)
     policies = task.policies or dynamics_type(env_id).main_baselines
-    entrants = [Entrant(**each) if isinstance(each, dict) else Entrant(name=each, runs=[each]) for each in policies]
+    entrants = [
+        Entrant(**each) if isinstance(each, dict) else Entrant(name=each, runs=[each])
+        for each in policies
+    ]
     if len({each.name for each in entrants}) < len(entrants):
         raise InputError("two policies have the same name")
-    check_size("the number of points in the sweep", math.prod(map(len, task.sweep.values())), MAX_CELLS)
+    check_size(
+        "the number of points in the sweep", math.prod(map(len, task.sweep.values())), MAX_CELLS
+    )
     return [
         Cell(
             task=index,
@@ -108,7 +122,9 @@ def read_suite(path: Path, episodes: int | None = None) -> Suite:
         suite = Suite(listed.title, [], path.resolve().parent)
         for index, task in enumerate(listed.task):
             where = f"{path}, task {index + 1}"
-            for cell in _cells(index, task | ({} if episodes is None else {"episodes": episodes}), listed):
+            for cell in _cells(
+                index, task | ({} if episodes is None else {"episodes": episodes}), listed
+            ):
                 Batch(cell.env, 1, suite.located_settings(cell))
                 suite.cells.append(cell)
             check_size("the number of cells", len(suite.cells), MAX_CELLS)

@@ -70,7 +70,9 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Results:
     try:
         import distributed
     except ModuleNotFoundError:
-        raise InputError("--cluster needs Dask; install it with: pip install 'noma-gym[cluster]'") from None
+        raise InputError(
+            "--cluster needs Dask; install it with: pip install 'noma-gym[cluster]'"
+        ) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -87,5 +89,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Results:
             except distributed.KilledWorker:
                 result = _CRASH
             except Exception as error:
-                raise InputError(f"the cluster at {address} failed: {error!r}; run again to go on") from None
+                raise InputError(
+                    f"the cluster at {address} failed: {error!r}; run again to go on"
+                ) from None
             yield futures[future], result

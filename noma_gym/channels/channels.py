@@ -57,7 +57,9 @@ def with_trace(settings: S, users: str | None = "num_users") -> tuple[S, "Trace 
     trace = read_trace(settings)
     sizes = {users: trace.num_users, "num_subcarriers": trace.num_subcarriers}
     given = {name: getattr(settings, name) for name in settings.model_fields_set}
-    found = {name: size for name, size in sizes.items() if name and size and name not in given}
+    found: dict[str, Any] = {
+        name: size for name, size in sizes.items() if name and size and name not in given
+    }
     return type(settings)(**given, **found), trace
 
 
@@ -159,7 +161,7 @@ class Channels:
             self.begin(rows)
 
     def report_correlation(self, rows: Bools) -> Floats:
-        """Return how each user's reported complex gain correlates with the true one, by the model."""
+        """Return the model's correlation of each user's reported complex gain with the true."""
         from scipy.special import j0  # slow to import
 
         lag_m = np.linalg.norm(self.state.step[rows], axis=-1) * self.state.past.shape[1]

@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from noma_gym.cli import bench, benchmark, evaluate, listing, render, reproduce, solve, trace, train, tune
+from noma_gym.cli import (
+    bench,
+    benchmark,
+    evaluate,
+    listing,
+    render,
+    reproduce,
+    solve,
+    trace,
+    train,
+    tune,
+)
 from noma_gym.errors import InputError
 from noma_gym.version import __version__
 

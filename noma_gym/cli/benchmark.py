@@ -13,10 +13,14 @@ EXAMPLE = "suite.toml --out results --jobs 2"
 
 def run(
     out: Annotated[Path, typer.Option(help="A new folder, or that of a run to go on with.")],
-    suite_file: Annotated[Path | None, typer.Argument(metavar="[SUITE.toml]", help="[default: the standard suite]")] = None,
+    suite_file: Annotated[
+        Path | None, typer.Argument(metavar="[SUITE.toml]", help="[default: the standard suite]")
+    ] = None,
     episodes: Annotated[int | None, typer.Option(min=1, help="In place of the suite's.")] = None,
     jobs: Annotated[int, typer.Option(min=1, max=1024, help="Local processes.")] = 1,
-    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
     allow_pickle: AllowPickle = False,
 ) -> None:
     """Run environments × settings × policies × seeds, and write a report.

@@ -7,12 +7,19 @@ from typing import Annotated
 import typer
 
 from noma_gym.benchmark.evaluation import evaluate
-from noma_gym.cli.options import AllowPickle, Policies, AsJson, Assignments, EnvId, parse_settings, print_json
+from noma_gym.cli.options import (
+    AllowPickle,
+    AsJson,
+    Assignments,
+    EnvId,
+    Policies,
+    parse_settings,
+    print_json,
+)
 from noma_gym.envs.batch import dynamics_type
 from noma_gym.policies.making import trusted
 
 EXAMPLE = "NomaWsr-v0 --policy jspa --policy runs/mine --set num_users=20"
-
 
 
 def run(
@@ -26,7 +33,9 @@ def run(
 ) -> None:
     """Compare policies on the same episodes."""
     settings = parse_settings(env_id, assignments)
-    chosen = [trusted(each, allow_pickle) for each in policies or dynamics_type(env_id).main_baselines]
+    chosen = [
+        trusted(each, allow_pickle) for each in policies or dynamics_type(env_id).main_baselines
+    ]
     # What a user's policy prints must not spoil the JSON.
     with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
         report = evaluate(env_id, chosen, episodes, seed, quiet=as_json, **settings)

@@ -27,7 +27,9 @@ def run(
     env_id: EnvId,
     policies: Policies = None,
     seed: Annotated[int, typer.Option(min=0, help="The episode's seed.")] = 0,
-    slots: Annotated[int | None, typer.Option(min=1, help="Stop after so many. [default: all]")] = None,
+    slots: Annotated[
+        int | None, typer.Option(min=1, help="Stop after so many. [default: all]")
+    ] = None,
     assignments: Assignments = None,
     out: Annotated[Path | None, typer.Option(help="A .gif file. [default: ENV.gif]")] = None,
     overwrite: Overwrite = False,
@@ -42,5 +44,7 @@ def run(
         raise InputError(f"--out should end in .gif, not {out}")
     check_free_file(out, overwrite=overwrite)
     chosen = policies or [dynamics_type(env_id).main_baselines[0], "random"]
-    write_file(out, film(env_id, [trusted(each, allow_pickle) for each in chosen], seed, slots, settings))
+    write_file(
+        out, film(env_id, [trusted(each, allow_pickle) for each in chosen], seed, slots, settings)
+    )
     print(f"Saved to {out}")

@@ -1,26 +1,54 @@
 """`noma-gym reproduce`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from noma_gym import registry
 from noma_gym.cli.options import AsJson, print_json
+from noma_gym.errors import InputError
+from noma_gym.files import is_free_folder, write_json
+from noma_gym.version import versions
 
-EXAMPLE = "noma --quick"
+EXAMPLE = "noma --quick --out reproduction"
 
 
 def run(
-    paper: Annotated[str | None, typer.Argument(help="One of the papers. [default: all]")] = None,
+    paper: Annotated[
+        str | None, typer.Argument(help="noma, overloaded, complexity or hetnet. [default: all]")
+    ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use few instances.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="A new folder for the figures and the report.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Set the papers' claims beside what this package measures."""
-    reproduce = registry.load("noma_gym.baselines.reproductions:reproduce")
-    results = reproduce(paper, quick=quick, quiet=as_json)
+    from noma_gym.benchmark.documents import Document, write_document
+
+    if out and not is_free_folder(out):
+        raise InputError(f"{out} already exists; choose another folder or remove it")
+    results = registry.load("noma_gym.baselines.reproductions:reproduce")(
+        paper, quick=quick, quiet=as_json
+    )
+    note = ", ".join(f"{name} {version}" for name, version in versions().items())
+    document = Document(
+        "The papers, reproduced", note, [each.section() for each in results.values()]
+    )
+    content = {name: result.to_json() for name, result in results.items()}
+    if out:
+        write_json(out / "reproduction.json", content)
+        header = ["paper", "claim", "published", "mean", "low", "high", "verdict"]
+        rows = [
+            [name, claim.text, claim.published, *claim.measured.values(), claim.verdict]
+            for name, result in results.items()
+            for claim in result.claims
+        ]
+        write_document(document, out, {"claims": [header, *rows]})
     if as_json:
-        print_json({name: result.to_json() for name, result in results.items()})
+        print_json(content)
         return
-    for result in results.values():
-        for table in result.all_tables():
-            table.show()
+    for table in document.tables():
+        table.show()
+    print(f"Report: {out / 'report.html'}" if out else "Add --out DIR for the figures.")

@@ -42,7 +42,11 @@ def run(
     headings = ["User", "Subcarriers", "Power, W", f"Rate, {problem.rate_unit}"]
     Table(f"{method} on {file}", headings, rows, text_columns=(0, 1)).show()
     if solution.value == np.inf:
-        print("Infeasible: the rate targets cannot all be met" if solution.proven else "No assignment was found that meets the rate targets")
+        print(
+            "Infeasible: the rate targets cannot all be met"
+            if solution.proven
+            else "No assignment was found that meets the rate targets"
+        )
         return
     print(f"Value: {solution.value:.10g} ({problem.objective_text})")
     if not solution.feasible:

@@ -16,9 +16,13 @@ def run(
     path: Annotated[Path, typer.Argument(help="Drive logs, a table, an array, or irradiance.")],
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="A trace_* setting or harvest_column; repeat."),
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="A trace_* setting or harvest_column; repeat."
+        ),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw it into a .png, .pdf or .svg file.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw it into a .png, .pdf or .svg file.")
+    ] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
@@ -34,7 +38,10 @@ def run(
         print_json(facts)
         return
     rows = [
-        [name.replace("_", " "), " to ".join(map(str, value)) if isinstance(value, list) else str(value)]
+        [
+            name.replace("_", " "),
+            " to ".join(map(str, value)) if isinstance(value, list) else str(value),
+        ]
         for name, value in facts.items()
     ]
     Table(str(path), ["Fact", "Understood as"], rows, text_columns=(0, 1)).show()

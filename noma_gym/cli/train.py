@@ -1,6 +1,5 @@
 """`noma-gym train`."""
 
-import itertools
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -17,17 +16,25 @@ EXAMPLE = "NomaWsr-v0 --out runs/mine"
 def run(
     env_id: EnvId,
     steps: Annotated[int | None, typer.Option(help="[default: the recipe's]")] = None,
-    seed: Annotated[int | None, typer.Option(help="For the network and the episodes. [default: 0]")] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="For the network and the episodes. [default: 0]")
+    ] = None,
     assignments: Assignments = None,
     out: Annotated[Path | None, typer.Option(help="A new folder. [default: runs/ENV]")] = None,
-    algo: Annotated[str | None, typer.Option(help="ppo, maskable-ppo, sac or dqn. [default: ppo]")] = None,
+    algo: Annotated[
+        str | None, typer.Option(help="ppo, maskable-ppo, sac or dqn. [default: ppo]")
+    ] = None,
     warm_start: Annotated[
-        str | None, typer.Option(help="A baseline to imitate first, or none. [default: the recipe's]")
+        str | None,
+        typer.Option(help="A baseline to imitate first, or none. [default: the recipe's]"),
     ] = None,
     recipe: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change a key of the recipe; repeat.")
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Change a key of the recipe; repeat."),
     ] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the last checkpoint in --out.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the last checkpoint in --out.")
+    ] = False,
 ) -> None:
     """Train an agent whose weights are shared across users and subcarriers."""
     env_id, settings = registry.canonical_id(env_id), parse_settings(env_id, assignments)

@@ -28,7 +28,11 @@ def run(
     if out:
         write_json(out, tuning.model_dump())
     rows = [
-        [name, ", ".join(f"{key}={value:g}" for key, value in entry.parameters.items()), f"{entry.validation_return:.5g}"]
+        [
+            name,
+            ", ".join(f"{key}={value:g}" for key, value in entry.parameters.items()),
+            f"{entry.validation_return:.5g}",
+        ]
         for name, entry in tuning.policies.items()
     ]
     headings = ["Policy", "Parameters", "Validation return"]

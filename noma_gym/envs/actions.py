@@ -10,11 +10,11 @@ from gymnasium import spaces
 
 from noma_gym.arrays import Bools, Ints, Observations
 from noma_gym.envs import picking
+from noma_gym.envs.apportion import pick_by_share
 from noma_gym.envs.dynamics import Dynamics
 from noma_gym.envs.layout import Feature
-from noma_gym.envs.apportion import pick_by_share
-from noma_gym.jit import Bound
 from noma_gym.errors import InputError
+from noma_gym.jit import Bound
 from noma_gym.problem import IDLE, to_assignment
 
 
@@ -30,7 +30,9 @@ class ActionForm(ABC):
         self.num_envs = dynamics.num_envs
         self.num_users = self.layout.num_users
         self.num_places = self.layout.num_subcarriers * dynamics.quotas.places
-        self.board = picking.new_board(dynamics.present, self.layout.num_subcarriers, dynamics.quotas)
+        self.board = picking.new_board(
+            dynamics.present, self.layout.num_subcarriers, dynamics.quotas
+        )
         self.dropped = np.zeros(self.num_envs, dtype=np.int64)
         """How many picks of the latest step broke a rule."""
         self.turns = np.zeros(self.num_envs, dtype=np.int64)

@@ -29,7 +29,9 @@ def _count_seats(shares: Floats, seats: Ints, total_seats: int) -> None:
 
 
 @kernel
-def pick_by_share(board: Board, dropped: Ints, standing: Ints, rows: Bools, actions: Floats) -> None:
+def pick_by_share(
+    board: Board, dropped: Ints, standing: Ints, rows: Bools, actions: Floats
+) -> None:
     """Give each user its count of subcarriers, first those that it holds. Overwrites `actions`."""
     num_subcarriers = board.picks.shape[1]
     for env in range(len(rows)):

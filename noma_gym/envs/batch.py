@@ -1,14 +1,14 @@
 """The loop that every environment repeats, written once over a batch."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from pydantic import Field
 
 from noma_gym import registry
-from noma_gym.arrays import Bools, Floats, Observations
+from noma_gym.arrays import Bools, Observations
 from noma_gym.envs.actions import FORMS
 from noma_gym.envs.dynamics import Dynamics
 from noma_gym.problem import Problem

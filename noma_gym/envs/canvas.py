@@ -65,7 +65,9 @@ def draw_stacks(axes: Any, table: Floats, title: str, *, log: bool = False) -> N
     if len(users) <= 2 * _MOST_LABELS:
         axes.bar_label(bars, list(map(str, users)), fontsize=6)
     if log and len(users):
-        axes.set(yscale="log", ylim=(max(heights.min(), 1e-5 * heights.max()) / 3, 3 * heights.max()))
+        axes.set(
+            yscale="log", ylim=(max(heights.min(), 1e-5 * heights.max()) / 3, 3 * heights.max())
+        )
     else:
         axes.set_ylim(0, 1.15 * heights.max(initial=0.0) or 1)
     axes.set(title=title, xlabel="Subcarrier", xlim=(-0.6, table.shape[1] - 0.4))
@@ -87,10 +89,16 @@ def paint(dynamics: Dynamics, row: int, title: str) -> np.ndarray:
     with matplotlib.rc_context({"font.size": 8, "axes.titlesize": 9, "figure.titlesize": 10}):
         figure = Figure(figsize=(_PIXELS[0] / 100, _PIXELS[1] / 100), dpi=100)
         canvas = FigureCanvasAgg(figure)
-        grid = figure.add_gridspec(2, 3, left=0.075, right=0.97, top=0.88, bottom=0.08, wspace=0.35, hspace=0.38)
-        panels = [figure.add_subplot(spot) for spot in (grid[0, 0], grid[0, 1], grid[0, 2], grid[1, :])]
+        grid = figure.add_gridspec(
+            2, 3, left=0.075, right=0.97, top=0.88, bottom=0.08, wspace=0.35, hspace=0.38
+        )
+        panels = [
+            figure.add_subplot(spot) for spot in (grid[0, 0], grid[0, 1], grid[0, 2], grid[1, :])
+        ]
         headline = registry.load(dynamics.painter)(panels, dynamics, row)
         slot = dynamics.slots[row]
-        figure.suptitle(f"{title}, slot {slot}: {headline}" if slot else f"{title}, before the first slot")
+        figure.suptitle(
+            f"{title}, slot {slot}: {headline}" if slot else f"{title}, before the first slot"
+        )
         canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()

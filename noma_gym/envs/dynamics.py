@@ -1,12 +1,14 @@
 """What a family provides to become an environment."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from noma_gym.arrays import Bools, Ints
+from noma_gym.arrays import Bools, Ints, Record, buffers
 from noma_gym.envs.layout import Layout
 from noma_gym.errors import check_size
 from noma_gym.problem import Problem, Quotas
@@ -80,13 +82,20 @@ class Dynamics(ABC, Generic[S]):
 
     def zeros(self, *shape: int, dtype: type = np.float64) -> Any:
         """Return an array with a row of this shape for each environment."""
-        check_size("the size of a table for all environments", self.num_envs * np.prod(shape), MAX_TABLE)
+        check_size(
+            "the size of a table for all environments", self.num_envs * math.prod(shape), MAX_TABLE
+        )
         return np.zeros((self.num_envs, *shape), dtype=dtype)
 
-    def publish(self, report: Any) -> None:
-        """Show a named tuple of arrays in `info`, without the bound if that is switched off."""
+    def report(self, kind: Callable[..., Record], **arrays: np.ndarray) -> Record:
+        """Return a named tuple for kernels to fill, and show it in `info`.
+
+        A field that is not in `arrays` is one number for each environment.
+        """
+        report: Any = buffers(kind, self.num_envs, **arrays)
         hidden = () if self.settings.bound else ("bound", "share_of_bound")
         self.info |= {key: rows for key, rows in report._asdict().items() if key not in hidden}
+        return report
 
     @abstractmethod
     def begin(self, rows: Bools) -> None:

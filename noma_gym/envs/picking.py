@@ -69,7 +69,7 @@ def pick(board: Board, env: int, subcarrier: int, choice: int) -> int:
 
 
 @kernel
-def all_within(values: Floats | Ints, low: float, high: float) -> bool:
+def all_within(values: np.ndarray, low: float, high: float) -> bool:
     """Whether every entry of a contiguous array lies in the range. NaN does not."""
     flat = values.reshape(values.size)
     inside = True

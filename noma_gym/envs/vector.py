@@ -27,7 +27,9 @@ class VectorEnv(gymnasium.vector.VectorEnv):
     An environment whose episode has ended restarts at the next step, which ignores its action.
     """
 
-    def __init__(self, batch: Batch, max_episode_steps: int | None = None, render_mode: str | None = None) -> None:
+    def __init__(
+        self, batch: Batch, max_episode_steps: int | None = None, render_mode: str | None = None
+    ) -> None:
         self.metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self._screen = Screen(render_mode)
         self.render_mode = render_mode

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Bools, Floats
+from noma_gym.arrays import Bools, Floats, buffers
 from noma_gym.jit import inline, kernel
 
 PENALTY = 1e3
@@ -33,7 +33,7 @@ class Barrier(NamedTuple):
 
 def new_barrier(num_elastic: int, size: int) -> Barrier:
     """Return the buffers for `size` constraints."""
-    return Barrier(num_elastic, np.zeros(size, dtype=bool), *(np.zeros(size) for _ in range(7)))
+    return buffers(Barrier, size, num_elastic=num_elastic, on=np.zeros(size, dtype=bool))
 
 
 @kernel

@@ -62,7 +62,9 @@ class SlotInfo(NamedTuple):
 @inline
 def _network(rules: Rules, cnr: Floats, available: Floats) -> Network:
     fixed = rules.network
-    return Network(cnr, available, fixed.home, fixed.circuit, fixed.cap, fixed.targets, fixed.sic_residual)
+    return Network(
+        cnr, available, fixed.home, fixed.circuit, fixed.cap, fixed.targets, fixed.sic_residual
+    )
 
 
 @inline
@@ -73,7 +75,7 @@ def merit(served: int, gee: float, gee_scale: float) -> float:
 
 @kernel
 def serve(rules: Rules, world: World, work: Work, info: SlotInfo, rows: Bools, picks: Ints) -> None:
-    """Allocate energy on the known channel, report the slot on the true one, and drain the batteries."""
+    """Allocate on the known channel, report the slot on the true one, and drain the batteries."""
     for env in range(len(rows)):
         if not rows[env]:
             continue
@@ -84,7 +86,9 @@ def serve(rules: Rules, world: World, work: Work, info: SlotInfo, rows: Bools, p
         info.gee[env], info.outage_users[env] = gee, outage
         info.sum_rate[env], info.total_energy_j[env] = rates.sum(), spent.sum()
         for station in range(len(spent)):
-            available[station] = info.batteries_j[env, station] = max(available[station] - spent[station], 0.0)
+            available[station] = info.batteries_j[env, station] = max(
+                available[station] - spent[station], 0.0
+            )
             info.harvested_j[env, station] = world.harvest[env, station]
             info.spilled_j[env, station] = world.spilled[env, station]
         reward = merit(len(rates) - outage, gee, rules.gee_scale) / len(rates)
@@ -102,7 +106,10 @@ def _observe_channel(rules: Rules, world: World, env: int) -> None:
         for n in range(num_subcarriers):
             observation[heard + n] = snr_feature(known[path, n] * NOMINAL_J)
         for n in range(num_subcarriers if station == home[user] else 0):
-            observation[own + n], observation[heard + n] = observation[heard + n], -FEATURE_LIMIT / 2
+            observation[own + n], observation[heard + n] = (
+                observation[heard + n],
+                -FEATURE_LIMIT / 2,
+            )
 
 
 @inline
@@ -117,7 +124,9 @@ def _observe_energy(rules: Rules, world: World, sky: Sky, env: int) -> None:
         features[2 * num_users + user] = clip_feature(0.25 * math.log1p(available / NOMINAL_J))
         features[3 * num_users + user] = available / battery if battery > 0.0 else 0.0
         features[4 * num_users + user] = available > network.circuit[station]
-        features[5 * num_users + user] = clip_feature(0.25 * math.log1p(world.harvest[env, station] / NOMINAL_J))
+        features[5 * num_users + user] = clip_feature(
+            0.25 * math.log1p(world.harvest[env, station] / NOMINAL_J)
+        )
     if len(sky.clear):
         slot = world.slots[env] % len(sky.clear)
         features[-4] = slot / len(sky.clear)

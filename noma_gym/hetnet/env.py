@@ -65,9 +65,14 @@ class HarvestingHetNet(Dynamics[HetNetSettings]):
         settings = _with_users_of(trace, settings)
         home, stations, subcarriers = settings.home, settings.num_stations, settings.num_subcarriers
         self.sunlit = settings.harvest == "solar" or settings.harvest_trace is not None
-        gains = (signed("snr", "link"), *(signed(f"from_station_{s}", "link") for s in range(stations)))
+        gains = (
+            signed("snr", "link"),
+            *(signed(f"from_station_{s}", "link") for s in range(stations)),
+        )
         layout = Layout(gains + _ENERGY + _DAY * self.sunlit, len(home), subcarriers)
-        super().__init__(settings, num_envs, layout, tier_quotas(home, subcarriers, *settings.quota_limits))
+        super().__init__(
+            settings, num_envs, layout, tier_quotas(home, subcarriers, *settings.quota_limits)
+        )
         self.channels = self._new_channels(trace)
         self.min_rates = np.where(home == 0, settings.macro_min_rate, settings.small_min_rate)
         network = Network(
@@ -92,14 +97,16 @@ class HarvestingHetNet(Dynamics[HetNetSettings]):
         energies = (self.zeros(stations) for _ in range(3))
         self.world = kernels.World(*shared, self.channels.cnr, self.channels.known, *energies)
         self.sky = self._new_sky()
-        report = kernels.SlotInfo(
-            *(self.zeros() for _ in range(3)),
-            self.zeros(dtype=np.int64),
-            *(self.zeros(stations) for _ in range(4)),
+        report = self.report(
+            kernels.SlotInfo,
+            outage_users=self.zeros(dtype=np.int64),
+            **{
+                f"{name}_j": self.zeros(stations)
+                for name in ("harvested", "spilled", "spent", "batteries")
+            },
             rates=self.zeros(len(home)),
             energy_j=self.zeros(len(home), subcarriers),
         )
-        self.publish(report)
         work = new_work(network, self.quotas.places)
         self._serve = Bound(kernels.serve, self.rules, self.world, work, report)
         self._pose = Bound(kernels.pose, self.rules, self.world, self.sky)
@@ -117,7 +124,9 @@ class HarvestingHetNet(Dynamics[HetNetSettings]):
             shadowing_db=settings.shadowing_db,
         )
         equal_energy = settings.max_subcarrier_energy_j / settings.num_stations
-        return Channels(self, site, Radio(settings.subcarrier_spacing_hz, settings.noise_j, equal_energy), trace)
+        return Channels(
+            self, site, Radio(settings.subcarrier_spacing_hz, settings.noise_j, equal_energy), trace
+        )
 
     def _new_sky(self) -> Sky:
         settings = self.settings
@@ -148,7 +157,8 @@ class HarvestingHetNet(Dynamics[HetNetSettings]):
     def problem(self, row: int) -> HetNetProblem:
         settings, network = self.settings, self.rules.network
         keys: dict[str, Any] = {
-            "gains": self.world.known[row].reshape(-1, *self.layout.shape("link")) * settings.noise_j,
+            "gains": self.world.known[row].reshape(-1, *self.layout.shape("link"))
+            * settings.noise_j,
             "cell": network.home.copy(),
             "noise_j": settings.noise_j,
             "available_energy_j": self.world.available[row].copy(),
@@ -162,7 +172,9 @@ class HarvestingHetNet(Dynamics[HetNetSettings]):
         }
         if not self.terminates:
             return HetNetProblem.model_construct(**keys)
-        usual = self.sky.clear if self.sunlit else np.full(min(settings.episode_length, 86_400), 0.5)
+        usual = (
+            self.sky.clear if self.sunlit else np.full(min(settings.episode_length, 86_400), 0.5)
+        )
         return SolarProblem.model_construct(
             **keys,
             battery_j=self.rules.battery.copy(),

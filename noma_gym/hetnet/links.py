@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
+from noma_gym.arrays import Floats, Ints, buffers
 from noma_gym.hetnet.problem import Network
 from noma_gym.jit import inline, kernel
 from noma_gym.numerics import LN2
@@ -39,12 +39,14 @@ class Outcome(NamedTuple):
 def new_links(num_subcarriers: int, places: int) -> Links:
     """Return the buffers for one selection."""
     shape = num_subcarriers, places
-    return Links(
-        np.zeros(num_subcarriers, dtype=np.int64),
-        *(np.zeros(shape, dtype=np.int64) for _ in range(2)),
-        *(np.zeros(shape) for _ in range(2)),
-        np.zeros((*shape, places)),
-        np.zeros(places),
+    return buffers(
+        Links,
+        shape,
+        size=np.zeros(num_subcarriers, dtype=np.int64),
+        user=np.zeros(shape, dtype=np.int64),
+        station=np.zeros(shape, dtype=np.int64),
+        coupling=np.zeros((*shape, places)),
+        strength=np.zeros(places),
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Bools, Floats, Ints
+from noma_gym.arrays import Bools, Floats, Ints, buffers
 from noma_gym.hetnet.barrier import Barrier, advance, linearise, new_barrier
 from noma_gym.hetnet.links import (
     Links,
@@ -67,24 +67,24 @@ def new_work(network: Network, places: int) -> Work:
     """Return the buffers for problems of one size."""
     users, stations, subcarriers = len(network.home), len(network.circuit), network.cnr.shape[1]
     shape, shared = (subcarriers, places), users + stations
-    return Work(
-        new_links(*shape),
-        new_barrier(users, shared + subcarriers * (1 + 2 * places)),
-        np.zeros(stations),
-        *(np.zeros(shape) for _ in range(2)),
-        *(np.zeros((*shape, places)) for _ in range(3)),
-        np.zeros((subcarriers, 2 * places, places)),
-        np.zeros((subcarriers, 2 * places), dtype=np.int64),
-        np.zeros(subcarriers, dtype=np.int64),
-        np.zeros(shape),
-        np.zeros((shared, shared)),
-        np.zeros(shared),
-        np.zeros(subcarriers, dtype=np.int64),
-        np.zeros(users),
-        np.zeros(stations),
-        np.zeros(subcarriers * places, dtype=np.int64),
-        np.zeros(subcarriers * places),
-        np.zeros(users, dtype=bool),
+    return buffers(
+        Work,
+        shape,
+        links=new_links(*shape),
+        barrier=new_barrier(users, shared + subcarriers * (1 + 2 * places)),
+        floor=np.zeros(stations),
+        **{name: np.zeros((*shape, places)) for name in ("slopes", "lock_slopes", "factors")},
+        columns=np.zeros((subcarriers, 2 * places, places)),
+        column_row=np.zeros((subcarriers, 2 * places), dtype=np.int64),
+        num_columns=np.zeros(subcarriers, dtype=np.int64),
+        shared=np.zeros((shared, shared)),
+        shared_step=np.zeros(shared),
+        flips=np.zeros(subcarriers, dtype=np.int64),
+        per_user=np.zeros(users),
+        per_station=np.zeros(stations),
+        best_user=np.zeros(subcarriers * places, dtype=np.int64),
+        best_energy=np.zeros(subcarriers * places),
+        best_targets=np.zeros(users, dtype=bool),
     )
 
 
@@ -138,7 +138,9 @@ def evaluate(network: Network, work: Work, tangent: bool) -> tuple[float, float]
             energy, station = links.energy[n, link], links.station[n, link]
             inverse = 1.0 / noise_heard(links, n, link)
             for other in range(links.size[n]):
-                work.slopes[n, link, other] = -links.coupling[n, link, other] * links.energy[n, other] * inverse
+                work.slopes[n, link, other] = (
+                    -links.coupling[n, link, other] * links.energy[n, other] * inverse
+                )
             work.slopes[n, link, link] = 1.0
             sinr = links.gain[n, link] * energy * inverse
             if tangent:
@@ -147,7 +149,9 @@ def evaluate(network: Network, work: Work, tangent: bool) -> tuple[float, float]
                 rate = work.alpha[n, link] * simd_log(sinr) + work.beta[n, link]
             value[links.user[n, link]] += rate
             value[num_users + station] -= energy * work.per_station[station]
-            below = links.energy[n, link - 1] if has_stronger(links, n, link) else work.floor[station]
+            below = (
+                links.energy[n, link - 1] if has_stronger(links, n, link) else work.floor[station]
+            )
             value[order_index(work, n, link)] = simd_log(energy / below) - MARGIN
             if work.barrier.on[lock_index(work, n, link)]:
                 _evaluate_lock(work, n, link)
@@ -218,11 +222,16 @@ def _build_block(network: Network, work: Work, n: int, weight: float, price: flo
         held = barrier.multiplier[shared] * per_station + barrier.multiplier[cap] * per_cap
         matrix[row, row] = energy * (weight * price + held) + 1e-9
         side[row] = -energy * (weight * price + barrier.force[shared] * per_station)
-    _add_term(work, n, links.energy[n], -barrier.force[cap] * per_cap, barrier.stiffness[cap] * per_cap**2)
+    _add_term(
+        work, n, links.energy[n], -barrier.force[cap] * per_cap, barrier.stiffness[cap] * per_cap**2
+    )
     for link in range(size):
         user, alpha, slopes = links.user[n, link], work.alpha[n, link], work.slopes[n, link]
         # Minus the Hessian of a log SINR is diag(p) − p pᵀ, for the shares p of its interference.
-        curvature, force = alpha * (weight + barrier.multiplier[user]), alpha * (weight + barrier.force[user])
+        curvature, force = (
+            alpha * (weight + barrier.multiplier[user]),
+            alpha * (weight + barrier.force[user]),
+        )
         slopes[link] = 0.0
         _add_term(work, n, slopes, force, -curvature)
         for other in range(size):
@@ -236,7 +245,9 @@ def _build_block(network: Network, work: Work, n: int, weight: float, price: flo
             matrix[link - 1, link - 1] += barrier.stiffness[order]
             matrix[link, link - 1] -= barrier.stiffness[order]
         if barrier.on[lock]:
-            _add_term(work, n, work.lock_slopes[n, link], barrier.force[lock], barrier.stiffness[lock])
+            _add_term(
+                work, n, work.lock_slopes[n, link], barrier.force[lock], barrier.stiffness[lock]
+            )
 
 
 @inline
@@ -271,7 +282,9 @@ def _join_block(work: Work, n: int) -> None:
         work.shared_step[row] += _dot(solved, work.step[n], size)
         for earlier in range(column + 1):
             other = work.column_row[n, earlier]
-            work.shared[max(row, other), min(row, other)] += _dot(solved, work.columns[n, earlier], size)
+            work.shared[max(row, other), min(row, other)] += _dot(
+                solved, work.columns[n, earlier], size
+            )
 
 
 @inline
@@ -286,14 +299,18 @@ def _finish_block(network: Network, work: Work, n: int) -> float:
     _solve_upper(work.factors[n], step, size)
     change[cap_index(work, n)] = -_dot(links.energy[n], step, size) / network.cap
     for link in range(size):
-        change[order_index(work, n, link)] = step[link] - (step[link - 1] if has_stronger(links, n, link) else 0.0)
+        change[order_index(work, n, link)] = step[link] - (
+            step[link - 1] if has_stronger(links, n, link) else 0.0
+        )
         if work.barrier.on[lock_index(work, n, link)]:
             change[lock_index(work, n, link)] = _dot(work.lock_slopes[n, link], step, size)
     return curvature
 
 
 @kernel
-def take_step(network: Network, work: Work, weight: float, price: float, gap: float) -> tuple[float, float]:
+def take_step(
+    network: Network, work: Work, weight: float, price: float, gap: float
+) -> tuple[float, float]:
     """Step from the point last evaluated, with the objective scaled by `weight`.
 
     Returns the share of the Newton step taken, and about twice the gain that a full one promises.

@@ -13,7 +13,15 @@ import math
 
 from noma_gym.arrays import Ints
 from noma_gym.hetnet.barrier import PENALTY, centre, mean_gap
-from noma_gym.hetnet.links import couple, has_stronger, noise_heard, reorder, score, select, spendable
+from noma_gym.hetnet.links import (
+    couple,
+    has_stronger,
+    noise_heard,
+    reorder,
+    score,
+    select,
+    spendable,
+)
 from noma_gym.hetnet.newton import (
     MARGIN,
     Work,
@@ -84,10 +92,15 @@ def guess(network: Network, work: Work, start: int) -> None:
                 energy = max(energy, 0.5 * network.circuit[station] / work.per_station[station])
                 if has_stronger(links, n, link):
                     energy = max(energy, 1.5 * links.energy[n, link - 1])
-                most = min(spendable(network, station) / work.per_station[station], network.cap / links.size[n])
+                most = min(
+                    spendable(network, station) / work.per_station[station],
+                    network.cap / links.size[n],
+                )
                 most *= 0.5 + 0.4 * link / links.size[n]
                 if start > 0:
-                    energy = min(most, _SPREAD * network.cap * 10.0 ** (start - 1)) * (1.0 + 0.05 * link)
+                    energy = min(most, _SPREAD * network.cap * 10.0 ** (start - 1)) * (
+                        1.0 + 0.05 * link
+                    )
                 links.energy[n, link] = min(energy, most)
         reorder(network, links, n, False)
 
@@ -136,7 +149,9 @@ def _give_up(network: Network, work: Work, least_multiplier: float) -> bool:
 def next_gap(work: Work, length: float, promise: float, num_links: int) -> float:
     """Aim lower after a long step, but not far below what is still to gain."""
     gap = mean_gap(work.barrier)
-    return max(gap * max((1.0 - length) ** 2, 0.1), min(gap, 0.02 * promise / num_links), 0.3 * FINAL_GAP)
+    return max(
+        gap * max((1.0 - length) ** 2, 0.1), min(gap, 0.02 * promise / num_links), 0.3 * FINAL_GAP
+    )
 
 
 @kernel
@@ -156,7 +171,9 @@ def keep_limits(network: Network, work: Work) -> None:
     for n in range(len(links.size)):
         for link in range(links.size[n]):
             station = links.station[n, link]
-            links.energy[n, link] *= min(spendable(network, station) / totals[station] * (1.0 - 1e-12), 1.0)
+            links.energy[n, link] *= min(
+                spendable(network, station) / totals[station] * (1.0 - 1e-12), 1.0
+            )
         reorder(network, links, n, False)
 
 

@@ -85,7 +85,9 @@ class HetNetProblem(Problem):
         arrays = self.__dict__
         gains = arrays["gains"] = numbers("gains", self.gains)
         if gains.ndim != 3 or gains.size == 0:
-            raise InputError(f"gains should be stations × users × subcarriers, but its shape is {gains.shape}")
+            raise InputError(
+                f"gains should be stations × users × subcarriers, but its shape is {gains.shape}"
+            )
         stations, users, subcarriers = gains.shape
         check_size("the number of stations in gains", stations, MAX_STATIONS)
         check_size("the number of users in gains", users, MAX_HETNET_USERS)
@@ -132,7 +134,9 @@ class SolarProblem(HetNetProblem):
 def to_network(problem: HetNetProblem) -> Network:
     """Return the kernels' view of a problem."""
     return Network(
-        cnr=np.ascontiguousarray(problem.gains / problem.noise_j).reshape(-1, problem.gains.shape[2]),
+        cnr=np.ascontiguousarray(problem.gains / problem.noise_j).reshape(
+            -1, problem.gains.shape[2]
+        ),
         available=problem.available_energy_j,
         home=problem.cell,
         circuit=problem.circuit_energy_j,

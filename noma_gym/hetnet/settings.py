@@ -64,11 +64,15 @@ class HetNetSettings(ChannelSettings):
     episode_length: EpisodeLength = 10
     shadowing_db: Shadowing = 0.0
     scenario: Annotated[Whole, Field(ge=1, le=2)] = Field(1, description="Quotas of 2 (1) or 3 (2)")
-    max_users_per_subcarrier: Count | None = Field(None, description="Per tier; None is the scenario's")
+    max_users_per_subcarrier: Count | None = Field(
+        None, description="Per tier; None is the scenario's"
+    )
     max_subcarriers_per_user: Count | None = Field(None, description="None is the scenario's")
     num_subcarriers: Subcarriers = Field(8, description="The paper's K")
     num_macro_users: Crowd = Field(10, description="Users of the macro station")
-    num_small_stations: Annotated[Whole, Field(ge=0, lt=MAX_STATIONS)] = Field(2, description="The paper's M")
+    num_small_stations: Annotated[Whole, Field(ge=0, lt=MAX_STATIONS)] = Field(
+        2, description="The paper's M"
+    )
     users_per_small_station: Crowd = Field(5, description="Users of each small station")
     macro_ring_m: Numbers = Field([15.0, 100.0], description="Macro users' least and most distance")
     small_ring_m: Numbers = Field([3.0, 15.0], description="The same in a small cell")
@@ -79,21 +83,29 @@ class HetNetSettings(ChannelSettings):
         None, description="[x, y] of each small station; None is a circle of 75 m"
     )
     user_positions_m: Numbers = Field(None, description="[x, y] of each user, macro users first")
-    path_loss_exponent: Annotated[Real, Field(ge=0, le=8)] = Field(3.0, description="Gain is distance to minus this")
+    path_loss_exponent: Annotated[Real, Field(ge=0, le=8)] = Field(
+        3.0, description="Gain is distance to minus this"
+    )
     subcarrier_spacing_hz: Hertz = Field(180e3, description="Matters only with a TDL profile")
     noise_j: Annotated[Real, Field(ge=1e-25, le=1e3)] = Field(1e-8, description="The paper's N0")
     max_subcarrier_energy_j: Positive = Field(0.5, description="For all stations together")
     macro_min_rate: Rate = Field(2.5, description="A macro user's target in bit/s/Hz")
     small_min_rate: Rate = Field(1.5, description="A small cell user's")
-    circuit_energy_j: Numbers = Field([0.01, 0.005], description="Spent in a slot to be on" + _BY_STATION)
+    circuit_energy_j: Numbers = Field(
+        [0.01, 0.005], description="Spent in a slot to be on" + _BY_STATION
+    )
     sic_residual: Residual = 0.0
     harvest: Harvest = "uniform"
     max_harvest_j: MaxHarvest = [3.0, 1.5]  # noqa: RUF012 (pydantic copies it)
     battery_j: Battery = [10.0, 5.0]  # noqa: RUF012
     initial_charge: Charge = 0.0
     cloud_cover: Share = Field(0.4, description="Solar: the mean share of the sky that is covered")
-    harvest_trace: Text = Field(None, description="A table of irradiance in W/m², in place of the model")
-    harvest_column: Annotated[str | Whole | None, Field(description="Its column, by name or from 1")] = None
+    harvest_trace: Text = Field(
+        None, description="A table of irradiance in W/m², in place of the model"
+    )
+    harvest_column: Annotated[
+        str | Whole | None, Field(description="Its column, by name or from 1")
+    ] = None
     harvest_part: Part = "all"
     reward: Literal["served", "gee"] = Field(
         "served", description="Users served, with GEE to break ties (served), or the raw gee"
@@ -155,7 +167,11 @@ class HetNetSettings(ChannelSettings):
         if users == 0:
             raise InputError("num_macro_users and users_per_small_station leave no user at all")
         check_size("the number of users", users, MAX_HETNET_USERS)
-        check_size("stations × users × subcarriers", self.num_stations * users * self.num_subcarriers, MAX_LINKS)
+        check_size(
+            "stations × users × subcarriers",
+            self.num_stations * users * self.num_subcarriers,
+            MAX_LINKS,
+        )
         for name in ("circuit_energy_j", "max_harvest_j", "battery_j"):
             self.by_station(name)
         self.positions()

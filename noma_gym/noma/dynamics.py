@@ -100,10 +100,14 @@ def rate_links(rules: Rules, cnr: Floats, work: Workspace) -> None:
 
 
 @inline
-def serve(rules: Rules, world: World, work: Workspace, info: SlotInfo, env: int, picks: Ints) -> None:
+def serve(
+    rules: Rules, world: World, work: Workspace, info: SlotInfo, env: int, picks: Ints
+) -> None:
     """Allocate power to the picks on the known channel, and report the slot on the true one."""
     links, rates, weights = work.links, info.rates_bps[env], world.weights[env]
-    allocate(Cell(world.known[env], weights, rules.caps, rules.budget), picks, rules.power_rule, links)
+    allocate(
+        Cell(world.known[env], weights, rules.caps, rules.budget), picks, rules.power_rule, links
+    )
     power = info.power_w[env].reshape(len(rules.equal_power))
     for link in range(len(power)):
         power[link] = 0.0

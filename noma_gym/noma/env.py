@@ -8,13 +8,13 @@ from noma_gym.arrays import Bools, Ints
 from noma_gym.channels.channels import Channels, Radio, macro_cell, with_trace
 from noma_gym.envs.dynamics import SHARE_OF_BOUND, Dynamics, Metric
 from noma_gym.envs.layout import Feature, Layout, signed
-from noma_gym.problem import one_tier
 from noma_gym.jit import Bound
 from noma_gym.noma import dynamics as kernels
 from noma_gym.noma import fairness, queues
 from noma_gym.noma.power import POWER_RULES
 from noma_gym.noma.problem import NomaProblem, QueueProblem, places_per_subcarrier, subcarrier_caps
 from noma_gym.noma.settings import FairSettings, NomaSettings, QueueSettings, WsrSettings
+from noma_gym.problem import one_tier
 
 S = TypeVar("S", bound=NomaSettings)
 
@@ -40,7 +40,9 @@ class NomaCell(Dynamics[S]):
         layout = Layout(self.features, users, subcarriers)
         super().__init__(settings, num_envs, layout, one_tier(users, subcarriers, places))
         self.noise_w = settings.noise_w(subcarriers)
-        radio = Radio(settings.bandwidth_hz / subcarriers, self.noise_w, settings.max_power_w / subcarriers)
+        radio = Radio(
+            settings.bandwidth_hz / subcarriers, self.noise_w, settings.max_power_w / subcarriers
+        )
         self.channels = Channels(self, macro_cell(settings, users, self.noise_w), radio, trace)
         caps = subcarrier_caps(settings.max_subcarrier_power_w, settings.max_power_w, subcarriers)
         self.rules = kernels.Rules(
@@ -63,13 +65,10 @@ class NomaCell(Dynamics[S]):
             weights=self.zeros(users),
         )
         self.work = kernels.new_workspace(users, subcarriers, places)
-        self.slot = kernels.SlotInfo(
-            *(self.zeros() for _ in range(4)),
-            rates_bps=self.zeros(users),
-            weights=self.zeros(users),
-            power_w=self.zeros(users, subcarriers),
+        per_user = {name: self.zeros(users) for name in ("rates_bps", "weights")}
+        self.slot = self.report(
+            kernels.SlotInfo, **per_user, power_w=self.zeros(users, subcarriers)
         )
-        self.publish(self.slot)
 
     def begin(self, rows: Bools) -> None:
         self.channels.begin(rows)
@@ -142,8 +141,7 @@ class NomaFair(NomaCell[FairSettings]):
             settings.bound and settings.is_static,  # Time-sharing bounds a fixed channel only.
             *(self.zeros(self.layout.num_users) for _ in range(3)),
         )
-        report = fairness.FrameInfo(*(self.zeros() for _ in range(4)))
-        self.publish(report)
+        report = self.report(fairness.FrameInfo)
         if not frame.with_bound:
             del self.info["fairness_bound"], self.info["fairness_gap"]
         shared = self.rules, self.world, self.work
@@ -189,8 +187,8 @@ class NomaQueues(NomaCell[QueueSettings]):
             correlation=self.zeros(users),
             mean_cnr=self.channels.state.mean_cnr,
         )
-        report = queues.QueueInfo(*(self.zeros(users) for _ in range(5)), self.zeros(), self.zeros())
-        self.publish(report)
+        per_user = {name: self.zeros(users) for name in queues.QueueInfo._fields[:5]}
+        report = self.report(queues.QueueInfo, **per_user)
         shared = self.rules, self.world, self.work, self.slot
         self._serve = Bound(queues.serve_queues, *shared, self.traffic, report)
         self._pose = Bound(queues.pose_queues, self.rules, self.world, self.traffic, report)

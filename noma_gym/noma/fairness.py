@@ -82,7 +82,9 @@ def time_sharing_bound(cell: Cell, start: Floats, floor: float, work: Workspace)
 
 
 @inline
-def _begin(rules: Rules, world: World, work: Workspace, frame: Frame, info: FrameInfo, env: int) -> None:
+def _begin(
+    rules: Rules, world: World, work: Workspace, frame: Frame, info: FrameInfo, env: int
+) -> None:
     """Start the averages, and bound the frame."""
     width_hz, num_users = rules.subcarrier_bandwidth_hz, len(work.rates)
     rate_links(rules, world.known[env], work)

@@ -118,7 +118,9 @@ def pose_queues(rules: Rules, world: World, traffic: Traffic, info: QueueInfo, r
             features[4, user] = due > 0.0
         for user in range(num_users):
             features[0, user] = weights[user] = weights[user] / most_urgent
-        world.observations[env, -1] = min((traffic.length - world.slots[env]) / (2.0 * deadline), 1.0)
+        world.observations[env, -1] = min(
+            (traffic.length - world.slots[env]) / (2.0 * deadline), 1.0
+        )
 
 
 @inline

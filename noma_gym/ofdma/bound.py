@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
+from noma_gym.arrays import Floats, Ints, buffers
 from noma_gym.jit import inline, kernel
 from noma_gym.numerics import LN2, copy_into
 from noma_gym.ofdma.links import OPEN, Links, level_for_rate, new_links, select
@@ -52,12 +52,14 @@ class Dual(NamedTuple):
 def new_dual(cell: Cell) -> Dual:
     """Return the buffers for problems like this one."""
     users, subcarriers = cell.cnr.shape
-    return Dual(
-        new_links(cell),
-        np.full(subcarriers, OPEN, dtype=np.int64),
-        *(np.zeros(users) for _ in range(4)),
-        np.zeros((users, subcarriers)),
-        *(np.zeros(subcarriers) for _ in range(2)),
+    return buffers(
+        Dual,
+        users,
+        links=new_links(cell),
+        everything=np.full(subcarriers, OPEN, dtype=np.int64),
+        surplus=np.zeros((users, subcarriers)),
+        top=np.zeros(subcarriers),
+        total=np.zeros(subcarriers),
     )
 
 
@@ -142,7 +144,9 @@ def bound_from(cell: Cell, dual: Dual, surplus: float) -> float:
         if cell.objective == PROPORTIONAL_FAIR:
             norm += math.log(dual.worth[user]) / count
         else:
-            norm += math.sqrt(dual.worth[user]) if cell.objective == HARMONIC_MEAN else dual.worth[user]
+            norm += (
+                math.sqrt(dual.worth[user]) if cell.objective == HARMONIC_MEAN else dual.worth[user]
+            )
     if cell.objective == PROPORTIONAL_FAIR:
         norm = count * math.exp(norm)
     elif cell.objective != MIN_RATE:

@@ -54,7 +54,14 @@ class SlotInfo(NamedTuple):
 @inline
 def _with_channel(cell: Cell, cnr: Floats) -> Cell:
     return Cell(
-        cnr, cell.caps, cell.user_budgets, cell.budget, cell.objective, cell.weights, cell.targets, cell.bit_levels
+        cnr,
+        cell.caps,
+        cell.user_budgets,
+        cell.budget,
+        cell.objective,
+        cell.weights,
+        cell.targets,
+        cell.bit_levels,
     )
 
 
@@ -98,7 +105,9 @@ def serve(
         scale = info.reference[env] = _reference(cell, world, dual, env)
         if rules.with_bound:
             true_cell = _with_channel(cell, world.cnr[env])
-            bound = info.bound[env] = rules.planted_optimum or abs(relax(true_cell, dual, pace(cell)[0]))
+            bound = info.bound[env] = rules.planted_optimum or abs(
+                relax(true_cell, dual, pace(cell)[0])
+            )
             share = min(bound, value) / max(bound, value) if bound != value else 1.0
             info.share_of_bound[env] = 0.0 if outcome.missed else share
             scale = bound if rules.share_as_reward else scale

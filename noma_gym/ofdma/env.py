@@ -8,7 +8,6 @@ from noma_gym.arrays import Bools, Floats, Ints
 from noma_gym.channels.channels import Channels, Radio, macro_cell, with_trace
 from noma_gym.envs.dynamics import SHARE_OF_BOUND, Dynamics, Metric
 from noma_gym.envs.layout import Feature, Layout, signed
-from noma_gym.problem import one_tier
 from noma_gym.jit import Bound
 from noma_gym.ofdma import dynamics as kernels
 from noma_gym.ofdma.bound import new_dual
@@ -16,6 +15,7 @@ from noma_gym.ofdma.links import new_links
 from noma_gym.ofdma.planted import PLANTED_RATE, plant
 from noma_gym.ofdma.problem import MIN_POWER, SUM_RATE, Cell, OfdmaProblem, to_cell
 from noma_gym.ofdma.settings import OfdmaSettings
+from noma_gym.problem import one_tier
 
 _FEATURES = (
     signed("snr", "link"),
@@ -74,16 +74,19 @@ class MultiUserOfdma(Dynamics[OfdmaSettings]):
             cnr = known = self.zeros(users, subcarriers)
             self._draw = Bound(plant, self.streams, cnr, np.zeros(subcarriers, dtype=np.int64))
         optimum = 0.0 if self.channels else _planted_optimum(cell)
-        rules = kernels.Rules(cell, equal_power.ravel(), optimum, settings.bound, settings.reward == "share")
+        rules = kernels.Rules(
+            cell, equal_power.ravel(), optimum, settings.bound, settings.reward == "share"
+        )
         self.world = kernels.World(self.observations, self.rewards, cnr, known, self.zeros(users))
-        report = kernels.SlotInfo(
-            *(self.zeros() for _ in range(8)),
+        report = self.report(
+            kernels.SlotInfo,
             outage_users=self.zeros(dtype=np.int64),
             rates=self.zeros(users),
             power_w=self.zeros(users, subcarriers),
         )
-        self.publish(report)
-        self._serve = Bound(kernels.serve, rules, self.world, new_links(cell), new_dual(cell), report)
+        self._serve = Bound(
+            kernels.serve, rules, self.world, new_links(cell), new_dual(cell), report
+        )
         self._pose = Bound(kernels.pose, rules, self.world, np.zeros(users * subcarriers))
 
     def begin(self, rows: Bools) -> None:
@@ -97,4 +100,6 @@ class MultiUserOfdma(Dynamics[OfdmaSettings]):
 
     def problem(self, row: int) -> OfdmaProblem:
         keys = {name: copy.copy(value) for name, value in self.blank.__dict__.items()}
-        return OfdmaProblem.model_construct(**keys | {"gains": self.world.known[row] * keys["noise_w"]})
+        return OfdmaProblem.model_construct(
+            **keys | {"gains": self.world.known[row] * keys["noise_w"]}
+        )

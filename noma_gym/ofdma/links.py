@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
+from noma_gym.arrays import Floats, Ints, buffers
 from noma_gym.jit import inline, kernel
 from noma_gym.numerics import LN2, simd_log1p
 from noma_gym.ofdma.problem import MAX_LINK_RATE, Cell
@@ -47,13 +47,14 @@ def new_links(cell: Cell) -> Links:
     """Return the buffers for problems like this one."""
     shape = users, subcarriers = cell.cnr.shape
     bits = int(cell.targets.max() / LN2) + 2 if len(cell.bit_levels) else 0
-    return Links(
-        np.zeros(users, dtype=np.int64),
-        np.zeros(shape, dtype=np.int64),
-        *(np.zeros(shape) for _ in range(6)),
-        *(np.zeros(users) for _ in range(4)),
-        np.zeros(bits),
-        np.zeros((subcarriers, bits), dtype=np.int64),
+    return buffers(
+        Links,
+        shape,
+        size=np.zeros(users, dtype=np.int64),
+        subcarrier=np.zeros(shape, dtype=np.int64),
+        **{name: np.zeros(users) for name in ("best_noise", "level", "rate", "spent")},
+        bit_costs=np.zeros(bits),
+        bit_choices=np.zeros((subcarriers, bits), dtype=np.int64),
     )
 
 
@@ -91,7 +92,11 @@ def fill(links: Links, user: int, starts: Floats, widths: Floats, amount: float)
         while True:
             slope, offset, left = 0.0, 0.0, amount
             for link in range(links.size[user]):
-                share, start, width = links.share[user, link], starts[user, link], widths[user, link]
+                share, start, width = (
+                    links.share[user, link],
+                    starts[user, link],
+                    widths[user, link],
+                )
                 if start + width <= reached:
                     left -= share * width
                 elif start < t:

@@ -52,7 +52,7 @@ def is_coupled(cell: Cell) -> bool:
 
 @kernel
 def serve_alone(cell: Cell, links: Links, user: int) -> None:
-    """Allocate to one user as if there were no cell budget. A target out of reach gets all there is."""
+    """Allocate to one user, with no cell budget. A target out of reach gets all there is."""
     if len(cell.bit_levels):
         load_bits(cell, links, user)
         return

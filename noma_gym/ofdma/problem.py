@@ -116,8 +116,8 @@ def to_cell(problem: OfdmaProblem) -> Cell:
     cnr = np.ascontiguousarray(problem.gains / problem.noise_w)
     cnr[cnr < _NEGLIGIBLE] = 0.0
 
-    def filled(given: Any, default: float, shape: Any = len(cnr)) -> Floats:
-        return np.full(shape, default if given is None else given, dtype=np.float64)
+    def filled(given: Any, default: float, shape: Any = None) -> Floats:
+        return np.full(shape or len(cnr), default if given is None else given, dtype=np.float64)
 
     return Cell(
         cnr=cnr,

@@ -17,4 +17,5 @@ def draw(panels: list[Any], cell: MultiUserOfdma, row: int) -> str:
     draw_users(middle, latest(cell, row, "rates"), "Rate, bit/s/Hz", problem.min_rates)
     draw_users(right, power.sum(axis=1), "Power and budget (–), W", problem.max_user_power_w)
     draw_stacks(wide, power, "Power of each subcarrier's user, W")
-    return f"{problem.objective} {latest(cell, row, 'value'):.4g}, {latest(cell, row, 'outage_users')} missed"
+    value, missed = (latest(cell, row, key) for key in ("value", "outage_users"))
+    return f"{problem.objective} {value:.4g}, {missed} missed"

@@ -52,10 +52,14 @@ class OfdmaSettings(BandSettings):
 
     def _check_planted(self) -> None:
         fixed = BandSettings.model_fields.keys() - Settings.model_fields.keys()
-        self.refuse_changed([*sorted(fixed), *_POWER_LIMITS, "min_rates", "weights"], "on planted instances")
+        self.refuse_changed(
+            [*sorted(fixed), *_POWER_LIMITS, "min_rates", "weights"], "on planted instances"
+        )
         needed = LINKS_PER_USER[self.instances] * self.num_users
         if "num_subcarriers" in self.model_fields_set and self.num_subcarriers != needed:
-            raise InputError(f"{self.instances} instances of this size have num_subcarriers={needed}")
+            raise InputError(
+                f"{self.instances} instances of this size have num_subcarriers={needed}"
+            )
         self.__dict__["num_subcarriers"] = needed
 
     def blank_problem(self) -> OfdmaProblem:

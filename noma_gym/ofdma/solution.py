@@ -12,7 +12,9 @@ from noma_gym.ofdma.problem import MIN_POWER, Cell
 from noma_gym.problem import Solution, to_assignment
 
 
-def to_solution(cell: Cell, holders: Ints, bound: float | None = None, *, exact: bool = False) -> Solution:
+def to_solution(
+    cell: Cell, holders: Ints, bound: float | None = None, *, exact: bool = False
+) -> Solution:
     """Allocate power to the user on each subcarrier. An `exact` answer is its own bound."""
     links, power, rates = new_links(cell), np.zeros(cell.cnr.shape), np.zeros(len(cell.cnr))
     allocate(cell, holders, links)

@@ -156,7 +156,13 @@ def _report_users(world: World, info: PeriodInfo, env: int) -> None:
 
 @kernel
 def serve(
-    rules: Rules, world: World, info: PeriodInfo, prices: Floats, bids: Floats, rows: Bools, picks: Ints
+    rules: Rules,
+    world: World,
+    info: PeriodInfo,
+    prices: Floats,
+    bids: Floats,
+    rows: Bools,
+    picks: Ints,
 ) -> None:
     """Score the picks, make them the standing assignment, and let users leave and arrive."""
     for env in range(len(rows)):
@@ -220,7 +226,9 @@ def pose(world: World, rows: Bools) -> None:
 def _rate_links(rules: Rules, world: World, env: int, cnr: Floats, rates: Floats) -> None:
     power, quietness = world.power[env], world.quietness[env]
     for n in range(len(rates)):
-        rates[n] = simd_log1p(cnr[n] * power[n] * quietness[n]) * rules.subcarrier_bandwidth_hz / LN2
+        rates[n] = (
+            simd_log1p(cnr[n] * power[n] * quietness[n]) * rules.subcarrier_bandwidth_hz / LN2
+        )
 
 
 @kernel
@@ -246,6 +254,8 @@ def pose_fading(rules: Rules, world: World, cnr: Floats, known: Floats, rows: Bo
             for n in range(num_subcarriers):
                 link, scale = user * num_subcarriers + n, num_subcarriers / total
                 added[link] = clip_feature(rates[n] * scale)
-                added[num_users * num_subcarriers + link] = clip_feature((rates[n] - previous[n]) * scale)
+                added[num_users * num_subcarriers + link] = clip_feature(
+                    (rates[n] - previous[n]) * scale
+                )
             added[user - num_users] = clip_feature(single_log(total / world.capacity[env]))
         world.new_users[env].fill(False)

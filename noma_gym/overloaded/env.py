@@ -1,4 +1,4 @@
-"""OverloadedOfdma-v0 and FadingOfdma-v0. `docs/overloaded.md` and `docs/fading.md` describe them."""
+"""OverloadedOfdma-v0 and FadingOfdma-v0. See `docs/overloaded.md` and `docs/fading.md`."""
 
 import math
 from typing import ClassVar
@@ -9,12 +9,11 @@ from noma_gym.arrays import Bools, Ints
 from noma_gym.channels.channels import Channels, Radio, macro_cell, with_trace
 from noma_gym.envs.dynamics import SHARE_OF_BOUND, Dynamics, Metric
 from noma_gym.envs.layout import Feature, Layout, signed
-from noma_gym.problem import one_tier
 from noma_gym.jit import Bound
 from noma_gym.overloaded import dynamics as kernels
 from noma_gym.overloaded.problem import WhmsProblem
 from noma_gym.overloaded.settings import FadingSettings, OverloadedSettings
-from noma_gym.problem import to_assignment
+from noma_gym.problem import one_tier, to_assignment
 
 _TRAFFIC = (
     Feature("held", "link"),
@@ -55,8 +54,12 @@ class OverloadedOfdma(Dynamics[OverloadedSettings]):
             site = macro_cell(settings, users, noise_w)
             if not settings.path_loss:
                 level_db = -10.0 * math.log10(noise_w)
-                site = site._replace(cnr_at_1_m_db=level_db, path_loss_exponent=0.0, shadowing_db=0.0)
-            radio = Radio(settings.subcarrier_bandwidth_hz, noise_w, settings.power_per_subcarrier_w)
+                site = site._replace(
+                    cnr_at_1_m_db=level_db, path_loss_exponent=0.0, shadowing_db=0.0
+                )
+            radio = Radio(
+                settings.subcarrier_bandwidth_hz, noise_w, settings.power_per_subcarrier_w
+            )
             self.channels = Channels(self, site, radio, trace)
         self.rules = kernels.Rules(
             period_s=settings.slot_s,
@@ -101,12 +104,15 @@ class OverloadedOfdma(Dynamics[OverloadedSettings]):
 
     def _bind(self) -> None:
         users, subcarriers = self.layout.num_users, self.layout.num_subcarriers
-        report = kernels.PeriodInfo(
-            *(self.zeros() for _ in range(6)),
-            *(self.zeros(dtype=np.int64) for _ in range(3)),
-            *(self.zeros(users) for _ in range(2)),
+        report = self.report(
+            kernels.PeriodInfo,
+            **{
+                name: self.zeros(dtype=np.int64)
+                for name in ("num_users", "reassigned", "turned_away")
+            },
+            rates_bps=self.zeros(users),
+            demands_bps=self.zeros(users),
         )
-        self.publish(report)
         shared = self.rules, self.world
         self._begin = Bound(kernels.begin, *shared, np.zeros(subcarriers))
         self._serve = Bound(kernels.serve, *shared, report, np.zeros(users), np.zeros(subcarriers))
@@ -132,7 +138,9 @@ class OverloadedOfdma(Dynamics[OverloadedSettings]):
         world = self.world
         here = world.present[row, :, None]
         return WhmsProblem.model_construct(
-            subcarrier_rates=world.known_rates[row] * here if self.channels else world.rates[row, 0].copy(),
+            subcarrier_rates=world.known_rates[row] * here
+            if self.channels
+            else world.rates[row, 0].copy(),
             demands=world.demands[row].copy(),
             assignment=to_assignment(world.standing[row, :, None], self.layout.num_users),
             switching_cost=self.rules.switching_cost,

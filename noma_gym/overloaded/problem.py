@@ -76,7 +76,9 @@ class WhmsProblem(Problem):
             arrays["assignment"] = checked_assignment("assignment", self.assignment, shape, 1)
         if self.previous_rates is not None:
             axes = dict(zip(("users", "subcarriers")[-rates.ndim :], rates.shape, strict=True))
-            arrays["previous_rates"] = spread("previous_rates", self.previous_rates, positive=False, **axes)
+            arrays["previous_rates"] = spread(
+                "previous_rates", self.previous_rates, positive=False, **axes
+            )
         return self
 
     @property

@@ -2,8 +2,9 @@
 
 import inspect
 import os
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gymnasium import spaces
 
@@ -37,7 +38,9 @@ def baselines_of(env_id: str) -> dict[str, Scheduler]:
     solvers = {
         name: SolverScheduler(each.function) for name, each in methods.items() if each.is_policy
     }
-    planners = registry.load(f"{_PLANNING}:schedulers")(env_id) if env_id in registry.PLANNERS else {}
+    planners = (
+        registry.load(f"{_PLANNING}:schedulers")(env_id) if env_id in registry.PLANNERS else {}
+    )
     return planners | solvers | registry.load("noma_gym.baselines.blind:SCHEDULERS")
 
 
@@ -46,7 +49,8 @@ def policy_names(env_id: str) -> list[str]:
     return [*baselines_of(env_id), PRETRAINED]
 
 
-class TrustedZip(NamedTuple):
+@dataclass(frozen=True)
+class TrustedZip:
     """The path of a Stable-Baselines3 file that the user has allowed to be unpickled."""
 
     path: str
@@ -149,7 +153,9 @@ def make_policy(policy: Any, env: Any) -> Policy:
     source = resolve(policy, batch.env_id)
     agent = source
     if isinstance(source, str) and source == PRETRAINED:
-        agent = registry.load_from_agents("agent:pretrained")(batch.env_id, batch.settings.model_dump())
+        agent = registry.load_from_agents("agent:pretrained")(
+            batch.env_id, batch.settings.model_dump()
+        )
     elif isinstance(source, str):
         scheduler = baselines_of(batch.env_id)[source]
         return SchedulerPolicy(host, source, scheduler).remarked(scheduler)

@@ -32,8 +32,12 @@ def read_trace(options: TraceSettings) -> Trace:
     """Return the trace that the settings name."""
     path = Path(options.trace or "").expanduser()
     try:
-        files = sorted(each for each in path.iterdir() if each.is_file()) if path.is_dir() else [path]
-        stamps = tuple((each.resolve(), each.stat().st_size, each.stat().st_mtime_ns) for each in files)
+        files = (
+            sorted(each for each in path.iterdir() if each.is_file()) if path.is_dir() else [path]
+        )
+        stamps = tuple(
+            (each.resolve(), each.stat().st_size, each.stat().st_mtime_ns) for each in files
+        )
     except OSError as error:
         raise InputError(f"cannot read the trace {path}: {error.strerror}") from None
     key = stamps, options.trace_array, options.trace_axes, options.trace_unit, options.trace_column

@@ -30,14 +30,20 @@ class Entry(NamedTuple):
 
 def _npy_shape(file: IO[bytes]) -> tuple[int, ...] | None:
     old = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+    shape, _, dtype = (
+        np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    )(file)
     return shape if dtype.kind in "iufc" else None
 
 
 def _list_npy(path: Path, _: contextlib.ExitStack) -> dict[str, Entry]:
     with path.open("rb") as file:
         shape = _npy_shape(file)
-    return {} if shape is None else {path.stem: Entry(shape, partial(np.load, path, allow_pickle=False))}
+    return (
+        {}
+        if shape is None
+        else {path.stem: Entry(shape, partial(np.load, path, allow_pickle=False))}
+    )
 
 
 def _list_npz(path: Path, stack: contextlib.ExitStack) -> dict[str, Entry]:
@@ -60,14 +66,23 @@ def _list_hdf5(path: Path, stack: contextlib.ExitStack) -> dict[str, Entry]:
     entries = {}
 
     def visit(name: str, node: object) -> None:
-        if not isinstance(node, h5py.Dataset) or name.startswith("#") or node.external or node.is_virtual:
+        if (
+            not isinstance(node, h5py.Dataset)
+            or name.startswith("#")
+            or node.external
+            or node.is_virtual
+        ):
             return
         kind = node.attrs.get("MATLAB_class", b"double")
         numeric = node.dtype.kind in "iufc" or node.dtype.names == ("real", "imag")
-        if numeric and _MATLAB_NUMBERS.fullmatch(kind.decode() if isinstance(kind, bytes) else str(kind)):
+        if numeric and _MATLAB_NUMBERS.fullmatch(
+            kind.decode() if isinstance(kind, bytes) else str(kind)
+        ):
             # MATLAB stores its axes in reverse.
             flip = slice(None, None, -1 if path.suffix.lower() == ".mat" else 1)
-            entries[name] = Entry(node.shape[flip], lambda: node[()].transpose(range(node.ndim)[flip]))
+            entries[name] = Entry(
+                node.shape[flip], lambda: node[()].transpose(range(node.ndim)[flip])
+            )
 
     stack.enter_context(h5py.File(path, "r")).visititems(visit)
     return entries
@@ -84,7 +99,11 @@ def _list_mat(path: Path, stack: contextlib.ExitStack) -> dict[str, Entry]:
         return io.loadmat(path, variable_names=[name])[name]
 
     listed = io.whosmat(path)
-    return {name: Entry(shape, partial(load, name)) for name, shape, kind in listed if _MATLAB_NUMBERS.fullmatch(kind)}
+    return {
+        name: Entry(shape, partial(load, name))
+        for name, shape, kind in listed
+        if _MATLAB_NUMBERS.fullmatch(kind)
+    }
 
 
 def _choose(path: Path, entries: dict[str, Entry], wanted: str | None) -> str:
@@ -94,7 +113,9 @@ def _choose(path: Path, entries: dict[str, Entry], wanted: str | None) -> str:
     tables = [name for name, entry in entries.items() if sum(size > 1 for size in entry.shape) > 1]
     candidates = [wanted] if wanted else tables or list(entries)
     if not candidates:
-        raise InputError(f"{path} holds no numeric array; pickled objects, structs and cells are not read")
+        raise InputError(
+            f"{path} holds no numeric array; pickled objects, structs and cells are not read"
+        )
     if len(candidates) > 1:
         listing = ", ".join(f"{name} {entries[name].shape}" for name in candidates)
         raise InputError(f"{path} holds several arrays: {listing}; choose one with trace_array")
@@ -108,7 +129,9 @@ def load_array(path: Path, wanted: str | None = None) -> tuple[str, np.ndarray]:
         with contextlib.ExitStack() as stack:
             entries = listers.get(path.suffix.lower(), _list_hdf5)(path, stack)
             name = _choose(path, entries, wanted)
-            check_size(f"the number of values in {path}", math.prod(entries[name].shape), MAX_VALUES)
+            check_size(
+                f"the number of values in {path}", math.prod(entries[name].shape), MAX_VALUES
+            )
             return name, entries[name].load()
     except InputError:
         raise
@@ -124,7 +147,9 @@ def _axes(path: Path, shape: tuple[int, ...], given: str | None) -> list[str]:
     if len(axes) != len(shape) or len(set(axes) & set(AXES)) != len(axes):
         raise InputError(
             f"{path} has the shape {shape}; name its axes with trace_axes, each once out of "
-            f"{', '.join(AXES)}, as in trace_axes=time,subcarrier" + f" (not {given!r})" * bool(given)
+            f"{', '.join(AXES)}, as in trace_axes=time,subcarrier"
+            + f" (not {given!r})"
+            * bool(given)
         )
     return axes
 
@@ -145,4 +170,6 @@ def read_array(path: Path, options: TraceSettings) -> Trace:
         )
     padded = axes + [axis for axis in AXES if axis not in axes]
     grid = values[(..., *[None] * (3 - len(axes)))].transpose([padded.index(axis) for axis in AXES])
-    return from_grid(path, grid, unit, has_users="user" in axes, has_subcarriers="subcarrier" in axes)
+    return from_grid(
+        path, grid, unit, has_users="user" in axes, has_subcarriers="subcarrier" in axes
+    )

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from noma_gym.arrays import Floats
-from noma_gym.traces.tables import Table, column_key, read_table
-from noma_gym.traces.trace import Trace
-from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
 from noma_gym.errors import InputError, check_size
+from noma_gym.traces.tables import Table, column_key, read_table
+from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
+from noma_gym.traces.trace import Trace
 from noma_gym.validation import MAX_USERS
 
 MAX_FOLDER_BYTES = 1_000_000_000
@@ -72,7 +72,9 @@ def snr_series(table: Table, snr_index: int | None) -> tuple[Floats, int]:
 def from_logs(logs: list[tuple[Floats, int]], *, has_users: bool) -> Trace:
     """Return the trace in the results of `snr_series`."""
     return Trace(
-        samples=(10.0 ** (np.concatenate([series for series, _ in logs]) / 10.0)).astype(np.float32)[:, None],
+        samples=(10.0 ** (np.concatenate([series for series, _ in logs]) / 10.0)).astype(
+            np.float32
+        )[:, None],
         lengths=np.array([len(series) for series, _ in logs]),
         unit="snr_db",
         num_users=len(logs) if has_users else None,

@@ -12,7 +12,14 @@ from noma_gym.arrays import Floats
 from noma_gym.channels.settings import part_range
 from noma_gym.errors import InputError, check_size
 from noma_gym.traces.arrays import ARRAY_SUFFIXES, load_array
-from noma_gym.traces.tables import Table, column_key, lacking, read_lines, with_header, without_header
+from noma_gym.traces.tables import (
+    Table,
+    column_key,
+    lacking,
+    read_lines,
+    with_header,
+    without_header,
+)
 from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
 from noma_gym.validation import MAX_TABLE
 
@@ -21,7 +28,9 @@ _BRIGHTEST = 2_500.0
 _MINUTES = 1_440
 _MAX_DAYS = 20_000
 _LONGEST_BRIDGE_MINUTES = 200
-_NAMES = re.compile(r"ghi.*|.*irradiance.*|dwsolar|.*(?<!k)wm2?|global(horizontal)?|solar(radiation)?")
+_NAMES = re.compile(
+    r"ghi.*|.*irradiance.*|dwsolar|.*(?<!k)wm2?|global(horizontal)?|solar(radiation)?"
+)
 _GLOBAL = re.compile(r"ghi|global|dwsolar")
 _SURFRAD_COLUMN = 9
 
@@ -43,14 +52,20 @@ class Irradiance:
 
     def days(self, part: Any, first_hour: float, slots: int) -> Floats:
         """Return each slot's share of full sun, days × slots. A part's last night is its first."""
-        first, stop = (int(share * self.num_days + 1e-9) for share in part_range("harvest_part", part))
+        first, stop = (
+            int(share * self.num_days + 1e-9) for share in part_range("harvest_part", part)
+        )
         if stop <= first:
             raise InputError(f"harvest_part={part!r} leaves no whole day of {self.num_days}")
         check_size("days × episode_length", (stop - first) * slots, MAX_TABLE)
         minutes = np.roll(self.minutes[first * _MINUTES : stop * _MINUTES], -round(60 * first_hour))
         edges = np.linspace(0, len(minutes), (stop - first) * slots + 1)
         energy = np.interp(edges, np.arange(len(minutes) + 1), np.append(0.0, minutes.cumsum()))
-        return (np.diff(energy) * slots / _MINUTES / FULL_SUN_W_PER_M2).reshape(-1, slots).clip(min=0.0)
+        return (
+            (np.diff(energy) * slots / _MINUTES / FULL_SUN_W_PER_M2)
+            .reshape(-1, slots)
+            .clip(min=0.0)
+        )
 
 
 def _find(path: Path, column: str | int | None) -> tuple[Table, int]:
@@ -59,18 +74,28 @@ def _find(path: Path, column: str | int | None) -> tuple[Table, int]:
         if table := with_header(path, lines, column_key(column).__eq__):
             return table, table.find([column_key(column)]) or 0
         raise lacking(path, lines, f"named {column!r}")
-    named = with_header(path, lines, lambda key: bool(_NAMES.fullmatch(key)) or (column is not None and key in TIME_KEYS))
+    named = with_header(
+        path,
+        lines,
+        lambda key: bool(_NAMES.fullmatch(key)) or (column is not None and key in TIME_KEYS),
+    )
     table = named or without_header(path, lines)
     if table and column is not None:
         if not 1 <= column <= len(table.names):
-            raise InputError(f"harvest_column is {column}, but {path} has columns 1 to {len(table.names)}")
+            raise InputError(
+                f"harvest_column is {column}, but {path} has columns 1 to {len(table.names)}"
+            )
         return table, column - 1
     if named:
-        found = [index for index, name in enumerate(named.names) if _NAMES.fullmatch(column_key(name))]
+        found = [
+            index for index, name in enumerate(named.names) if _NAMES.fullmatch(column_key(name))
+        ]
         found = [index for index in found if _GLOBAL.match(column_key(named.names[index]))] or found
         if len(found) > 1:
             listing = ", ".join(repr(named.names[index]) for index in found)
-            raise InputError(f"{path} has several columns of irradiance: {listing}; set harvest_column")
+            raise InputError(
+                f"{path} has several columns of irradiance: {listing}; set harvest_column"
+            )
         return named, found[0]
     if table and (len(table.names) == 1 or _is_surfrad(table)):
         return table, min(len(table.names), _SURFRAD_COLUMN) - 1
@@ -86,11 +111,15 @@ def _minutes_elapsed(table: Table) -> Floats | None:
     """Return each row's minutes since the first, if the table has dates or clock times."""
     if _is_surfrad(table):
         year, day, hour, minute = (each.numbers() for each in table.columns(0, 1, 4, 5))
-        days = (year.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(int) + day
+        days = (year.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(
+            int
+        ) + day
         return (days - days.min()) * _MINUTES + 60 * hour + minute
     columns = table.columns(*range(min(len(table.names), 4)))
     clock = next((each for each in columns if re.search(r"\d:\d\d", each.cells.iloc[0])), None)
-    date = next((each for each in columns if re.fullmatch(r"\d+([-/.])\d+\1\d+", each.cells.iloc[0])), None)
+    date = next(
+        (each for each in columns if re.fullmatch(r"\d+([-/.])\d+\1\d+", each.cells.iloc[0])), None
+    )
     if clock is None:
         return None
     late = clock.cells.str.startswith("24:")  # Typical-year files end each day at 24:00.
@@ -104,7 +133,12 @@ def _whole_days(path: Path, values: Floats, minutes: Floats | None) -> Floats:
     if minutes is None:  # Even steps of unknown length: the strongest rhythm is the day.
         even = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
         rhythm = np.abs(np.fft.rfft(even - even.mean()))
-        minutes = np.arange(len(values)) * max(int(rhythm.argmax()) * bool(np.ptp(even)), 1) * _MINUTES / len(values)
+        minutes = (
+            np.arange(len(values))
+            * max(int(rhythm.argmax()) * bool(np.ptp(even)), 1)
+            * _MINUTES
+            / len(values)
+        )
     times, which = np.unique(minutes[known] - minutes.min(), return_inverse=True)
     means = (np.bincount(which, values[known]) / np.bincount(which)).clip(min=0.0)
     days = max(round(np.ptp(minutes) / _MINUTES + 0.25), 1)
@@ -130,11 +164,17 @@ def read_irradiance(source: str, column: str | int | None) -> Irradiance:
     else:
         table, index = _find(path, column)
         cells, order = table.columns(index, table.find(TIME_KEYS))
-        name, values, minutes = cells.name, cells.numbers(unit="W/m(2|²|\\^2)"), _minutes_elapsed(table)
+        name, values, minutes = (
+            cells.name,
+            cells.numbers(unit="W/m(2|²|\\^2)"),
+            _minutes_elapsed(table),
+        )
         if minutes is None and order is not None:
             values = values[np.argsort(elapsed_seconds(order), kind="stable")]
         if (wrong := np.abs(values) > _BRIGHTEST).any():
             raise cells.fault(pd.Series(wrong, cells.cells.index), "is not an irradiance in W/m²")
     if np.isnan(values).all() or np.nanmax(np.abs(values)) > _BRIGHTEST:
         raise InputError(f"{path} has no irradiance in W/m² in {name!r}")
-    return Irradiance(_whole_days(path, values, minutes), name, len(values), int(np.isnan(values).sum()))
+    return Irradiance(
+        _whole_days(path, values, minutes), name, len(values), int(np.isnan(values).sum())
+    )

@@ -17,7 +17,16 @@ from noma_gym.traces.trace import UNIT_NAMES, Trace, check_shape, from_grid
 VALUE_KEYS = (*UNIT_NAMES, "snr", "sinr")
 _TIME_KEYS = (*TIME_KEYS, "timems", "slot", "step", "sample", "frame")
 _USER_KEYS = ("user", "userid", "users", "ue", "ueid")
-_SUBCARRIER_KEYS = ("subcarrier", "subcarrierid", "subcarrierindex", "subcarriers", "subchannel", "carrier", "rb", "prb")
+_SUBCARRIER_KEYS = (
+    "subcarrier",
+    "subcarrierid",
+    "subcarrierindex",
+    "subcarriers",
+    "subchannel",
+    "carrier",
+    "rb",
+    "prb",
+)
 
 
 def _natural(label: str) -> list[str | int]:
@@ -48,13 +57,22 @@ def _value_column(table: Table, options: TraceSettings) -> tuple[int, str | None
 def read_link_table(path: Path, options: TraceSettings) -> Trace:
     """Return the trace in one table. Each distinct time is a sample."""
     if options.trace_column:
-        table = read_table(path, [column_key(options.trace_column)], f"named {options.trace_column!r}")
+        table = read_table(
+            path, [column_key(options.trace_column)], f"named {options.trace_column!r}"
+        )
     else:
-        table = read_table(path, VALUE_KEYS, "snr_db, gain_db or gain (set trace_column for another)")
+        table = read_table(
+            path, VALUE_KEYS, "snr_db, gain_db or gain (set trace_column for another)"
+        )
     value_index, unit = _value_column(table, options)
     time_index, *others = (table.find(keys) for keys in (_TIME_KEYS, _USER_KEYS, _SUBCARRIER_KEYS))
     is_log = unit == "snr_db" or (unit is None and table.find(SNR_KEYS) == value_index)
-    if others == [None, None] and is_log and table.find(TIME_KEYS) == time_index and len(table.names) != 3:
+    if (
+        others == [None, None]
+        and is_log
+        and table.find(TIME_KEYS) == time_index
+        and len(table.names) != 3
+    ):
         return from_logs([snr_series(table, value_index)], has_users=False)
     if time_index is None:
         raise InputError(f"{path} has no column 'time'; it has {', '.join(table.names)}")
@@ -66,7 +84,9 @@ def read_link_table(path: Path, options: TraceSettings) -> Trace:
     column, time, user, subcarrier = table.columns(value_index, time_index, *others)
     values = column.numbers(unit="dB" if unit.endswith("_db") else "")
     ranks = [np.unique(elapsed_seconds(time), return_inverse=True)[1]]
-    ranks += [np.zeros_like(ranks[0]) if each is None else _ranks(each) for each in (user, subcarrier)]
+    ranks += [
+        np.zeros_like(ranks[0]) if each is None else _ranks(each) for each in (user, subcarrier)
+    ]
     shape = tuple(int(each.max()) + 1 for each in ranks)
     check_shape(path, shape)
     if np.prod(shape) > 2 * len(values):
@@ -80,4 +100,6 @@ def read_link_table(path: Path, options: TraceSettings) -> Trace:
     if (clash := known & (grid[tuple(ranks)] != values)).any():
         complaint = "differs from another row with the same time, user and subcarrier"
         raise column.fault(pd.Series(clash, column.cells.index), complaint)
-    return from_grid(path, grid, unit, has_users=user is not None, has_subcarriers=subcarrier is not None)
+    return from_grid(
+        path, grid, unit, has_users=user is not None, has_subcarriers=subcarrier is not None
+    )

@@ -31,7 +31,9 @@ def _channels(trace: Trace) -> tuple[dict[str, Any], Chart]:
         f"mean_{quantity.lower()}_db": round(10 * np.log10(trace.mean), 2),
     }
     lines = []
-    for user, (start, length) in enumerate(trace.spans_of("all", len(trace.lengths))[:_USERS_DRAWN]):
+    for user, (start, length) in enumerate(
+        trace.spans_of("all", len(trace.lengths))[:_USERS_DRAWN]
+    ):
         times = np.arange(0, length, -(-length // _POINTS))
         levels = 10 * np.log10(trace.samples[start + times].mean(axis=1, dtype=float) + 1e-37)
         lines.append(Series(f"user {user}", times.tolist(), levels.tolist()))
@@ -59,11 +61,18 @@ def describe(path: Path, options: dict[str, Any]) -> tuple[dict[str, Any], Chart
     """Return the facts and the chart of channels, or of irradiance if the file holds none."""
     if "harvest_column" in options:
         return _sun(read_irradiance(str(path), options["harvest_column"]))
-    settings = TraceSettings(**options | {"trace": str(path)})
+    keys: dict[str, Any] = options | {"trace": str(path)}
+    settings = TraceSettings(**keys)
     is_table = path.is_file() and path.suffix.lower() not in ARRAY_SUFFIXES
-    if is_table and not options and not with_header(path, read_lines(path), VALUE_KEYS.__contains__):
+    if (
+        is_table
+        and not options
+        and not with_header(path, read_lines(path), VALUE_KEYS.__contains__)
+    ):
         try:
             return _sun(read_irradiance(str(path), None))
         except InputError as error:
-            raise InputError(f"{error}. Nor has it channels: a column snr_db, gain_db or gain") from None
+            raise InputError(
+                f"{error}. Nor has it channels: a column snr_db, gain_db or gain"
+            ) from None
     return _channels(read_trace(settings))

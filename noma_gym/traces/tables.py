@@ -1,7 +1,6 @@
 """Reading columns from text tables as people really save them."""
 
 import csv
-import io
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -71,7 +70,10 @@ class Column:
         text = text.str.replace(grouping, "").str.replace(",", ".")
         wrong = (misplaced | ~text.str.fullmatch(_NUMBER, case=False)) & ~missing
         if wrong.any():
-            raise self.fault(pd.Series(wrong.to_numpy()[codes], self.cells.index), "is not a number like the others")
+            raise self.fault(
+                pd.Series(wrong.to_numpy()[codes], self.cells.index),
+                "is not a number like the others",
+            )
         return np.array(text.mask(missing, "nan").tolist(), dtype=np.float64)
 
     def _grouping_mark(self, text: pd.Series) -> str:
@@ -79,7 +81,9 @@ class Column:
         commas = text[text.str.contains(",", regex=False)]
         only_thousands = commas.str.match(_grouped(",")).all()
         has_points = text.str.contains(".", regex=False).any()
-        return "," if only_thousands and (has_points or self.separator == "," or commas.empty) else "."
+        return (
+            "," if only_thousands and (has_points or self.separator == "," or commas.empty) else "."
+        )
 
 
 def _grouped(mark: str) -> str:
@@ -117,7 +121,11 @@ class Table:
         line_numbers = []
         try:
             for row in reader:
-                if not "".join(row).strip() or row[0].startswith("#") or row[0] == self.names[0] != "":
+                if (
+                    not "".join(row).strip()
+                    or row[0].startswith("#")
+                    or row[0] == self.names[0] != ""
+                ):
                     continue
                 line_numbers.append(self.first_line + reader.line_num - 1)
                 if len(row) < width or "".join(row[width:]).strip():
@@ -133,13 +141,22 @@ class Table:
             raise InputError(f"{self.path} has no rows under its header")
         lines = pd.Index(line_numbers)
         return [
-            None if index is None else Column(self.path, self.names[index].strip(), pd.Series(cells[index], lines, object), self.separator)
+            None
+            if index is None
+            else Column(
+                self.path,
+                self.names[index].strip(),
+                pd.Series(cells[index], lines, object),
+                self.separator,
+            )
             for index in indices
         ]
 
 
 def _split(lines: Iterable[str], separator: str) -> Any:
-    return csv.reader((line.strip(" ") for line in lines), delimiter=separator, skipinitialspace=True)
+    return csv.reader(
+        (line.strip(" ") for line in lines), delimiter=separator, skipinitialspace=True
+    )
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -150,7 +167,9 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _filled(lines: list[str]) -> list[tuple[int, str]]:
-    return [(index, line) for index, line in enumerate(lines[:_MAX_TITLE_LINES]) if line.strip(",;\t| ")]
+    return [
+        (index, line) for index, line in enumerate(lines[:_MAX_TITLE_LINES]) if line.strip(",;\t| ")
+    ]
 
 
 def with_header(path: Path, lines: list[str], is_wanted: Callable[[str], bool]) -> Table | None:
@@ -165,11 +184,19 @@ def with_header(path: Path, lines: list[str], is_wanted: Callable[[str], bool]) 
             names = _cells(line.lstrip("#%"), separator)
             named = any(is_wanted(column_key(name)) for name in names)
             has_data = any(character.isdigit() for character in below) or below is line
-            mixed = any(other in line for other in _SEPARATORS[:4] if other != separator) and (separator == " " or len(names) == 1)
+            mixed = any(other in line for other in _SEPARATORS[:4] if other != separator) and (
+                separator == " " or len(names) == 1
+            )
             titled = mixed or (separator == " " and len(names) != len(_cells(below, separator)))
             if named and not titled and (has_data or len(names) > 1 or len(below) < 5):
                 # A lone column has no separator, so a comma in it is a decimal mark.
-                return Table(path, names, separator if len(names) > 1 else "\t", index + 2, lines[index + 1 :])
+                return Table(
+                    path,
+                    names,
+                    separator if len(names) > 1 else "\t",
+                    index + 2,
+                    lines[index + 1 :],
+                )
     return None
 
 
@@ -183,8 +210,16 @@ def without_header(path: Path, lines: list[str]) -> Table | None:
     width = len(_cells(last, separator))
     for index, line in filled:
         cells = _cells(line, separator)
-        if len(cells) == width and any(re.fullmatch(_NUMBER, cell.replace(",", ".")) for cell in cells[-3:]):
-            return Table(path, [f"#{number + 1}" for number in range(width)], separator, index + 1, lines[index:])
+        if len(cells) == width and any(
+            re.fullmatch(_NUMBER, cell.replace(",", ".")) for cell in cells[-3:]
+        ):
+            return Table(
+                path,
+                [f"#{number + 1}" for number in range(width)],
+                separator,
+                index + 1,
+                lines[index:],
+            )
     return None
 
 
@@ -196,7 +231,10 @@ def read_lines(path: Path) -> list[str]:
 def lacking(path: Path, lines: list[str], wanted: str) -> InputError:
     """Return the error for a file without the column described as `wanted`."""
     start = next((line.strip() for line in lines if line.strip()), "")
-    return InputError(f"{path} has no column {wanted}; " + (f"it starts with {start[:80]!r}" if start else "it is empty"))
+    return InputError(
+        f"{path} has no column {wanted}; "
+        + (f"it starts with {start[:80]!r}" if start else "it is empty")
+    )
 
 
 def read_table(path: Path, keys: Collection[str], wanted: str) -> Table:

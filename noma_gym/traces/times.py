@@ -6,12 +6,22 @@ import numpy as np
 import pandas as pd
 
 from noma_gym.arrays import Floats
-from noma_gym.traces.tables import Column
 from noma_gym.errors import InputError
+from noma_gym.traces.tables import Column
 
 TIME_KEYS = ("timestamp", "datetime", "time", "times", "timesec", "seconds", "t")
 _CLOCKS = ("%H:%M:%S", "%H:%M:%S.%f", "%I:%M:%S %p", "%H:%M", "%I:%M %p")
-_DATES = ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d/%m/%y", "%m/%d/%y", "%Y/%m/%d", "%d.%m.%y")
+_DATES = (
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y",
+    "%d-%m-%Y",
+    "%m-%d-%Y",
+    "%d/%m/%y",
+    "%m/%d/%y",
+    "%Y/%m/%d",
+    "%d.%m.%y",
+)
 _FORMAT_GROUPS = (
     ("%Y.%m.%d_%H.%M.%S",),  # G-NetTrack
     ("ISO8601",),

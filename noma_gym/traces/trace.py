@@ -64,7 +64,10 @@ class Trace:
 
     def spans_of(self, part: Any, num_users: int) -> Ints:
         """Return where each user's samples start, and how many there are, for a `trace_part`."""
-        first, stop = (np.floor(share * self.lengths + 1e-9).astype(np.int64) for share in part_range("trace_part", part))
+        first, stop = (
+            np.floor(share * self.lengths + 1e-9).astype(np.int64)
+            for share in part_range("trace_part", part)
+        )
         if (stop <= first).any():
             raise InputError(f"trace_part={part!r} leaves nothing of {self.lengths.min()} samples")
         spans = np.stack([np.cumsum(self.lengths) - self.lengths + first, stop - first], axis=1)
@@ -88,9 +91,13 @@ def _fill_gaps(path: Path, samples: NDArray[np.float32]) -> None:
         for n in np.flatnonzero(np.isnan(recording).any(axis=0)):
             missing = np.isnan(recording[:, n])
             if missing.all():
-                raise InputError(f"{path} has no value at all for user {user} on subcarrier {n}, counting from 0")
+                raise InputError(
+                    f"{path} has no value at all for user {user} on subcarrier {n}, counting from 0"
+                )
             levels = np.log(np.maximum(recording[~missing, n], 1e-37), dtype=np.float64)
-            recording[missing, n] = np.exp(np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), levels))
+            recording[missing, n] = np.exp(
+                np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), levels)
+            )
 
 
 def check_shape(path: Path, shape: tuple[int, ...]) -> None:
@@ -100,10 +107,14 @@ def check_shape(path: Path, shape: tuple[int, ...]) -> None:
     order = "; its axes may be in another order"
     check_size(f"the number of users in {path}{order}: it", shape[1], MAX_USERS)
     check_size(f"the number of subcarriers in {path}{order}: it", shape[2], MAX_SUBCARRIERS)
-    check_size(f"time × users × subcarriers in {path}", float(np.prod(shape, dtype=float)), MAX_VALUES)
+    check_size(
+        f"time × users × subcarriers in {path}", float(np.prod(shape, dtype=float)), MAX_VALUES
+    )
 
 
-def from_grid(path: Path, values: np.ndarray, unit: str, *, has_users: bool, has_subcarriers: bool) -> Trace:
+def from_grid(
+    path: Path, values: np.ndarray, unit: str, *, has_users: bool, has_subcarriers: bool
+) -> Trace:
     """Return the trace in time × users × subcarriers values, where NaN is missing."""
     check_shape(path, values.shape)
     steps, users, subcarriers = values.shape
@@ -121,7 +132,9 @@ def from_grid(path: Path, values: np.ndarray, unit: str, *, has_users: bool, has
         gaps += int(np.isnan(power).sum())
         samples[:, start : start + stride] = power.transpose(1, 0, 2)
     if 2 * gaps > samples.size:
-        raise InputError(f"{path} lacks {gaps:,} of its {samples.size:,} values; users should share their times")
+        raise InputError(
+            f"{path} lacks {gaps:,} of its {samples.size:,} values; they need common times"
+        )
     if gaps:
         _fill_gaps(path, samples)
     if not samples.any():
