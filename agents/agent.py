@@ -36,7 +36,7 @@ class Actor:
                 f"an observation here has {size} numbers, not the shape {np.shape(observation)}"
             )
         with torch.inference_mode():
-            actions = self._network(rows, self._shape)[0].sample(deterministic)
+            actions = self._network(rows, self._shape).sample(deterministic)
         actions = actions.tanh() if self._shape.action == "scores" else actions
         actions = actions.clamp(max=1.0) if self._shape.action == "shares" else actions
         return (actions if np.ndim(observation) > 1 else actions[0]).numpy(), None

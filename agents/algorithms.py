@@ -41,6 +41,7 @@ def new_model(recipe: Recipe, envs: NativeVecEnv) -> BaseAlgorithm:
         return DQN(
             SharedDqnPolicy, train_freq=1, target_update_interval=50 * envs.num_envs, **common
         )
+    common["policy_kwargs"]["critic"] = recipe.value_weight > 0
     masked = recipe.algo == "maskable-ppo"
     return (MaskablePPO if masked else PPO)(
         MaskableSharedPolicy if masked else SharedPolicy,  # type: ignore[arg-type]

@@ -54,7 +54,7 @@ def imitate(
     optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE, (0.9, 0.99), fused=True)
     for index, rows in enumerate(batches):
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1.0 - index / len(batches))
-        distribution, wanted = network(observations[rows], shape)[0], actions[rows]
+        distribution, wanted = network(observations[rows], shape), actions[rows]
         if isinstance(distribution, Picks):
             wanted = distribution.in_own_order(wanted)
         loss = -distribution.score(wanted)[0].mean()

@@ -1,5 +1,6 @@
-"""An agent's network: the shared encoder, a value, and a head for each action form."""
+"""An agent's networks: the shared encoder with a head for each action form, and a critic."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Protocol
 
 import torch
@@ -16,6 +17,7 @@ from .encoder import CONTESTS, HIDDEN, Dense, Encoder, pooled
 from .shape import Shape
 
 _LEAST_SHARE = 1e-6
+_CRITIC_LINK_WIDTH = 16
 
 
 class Blueprint(Checked):
@@ -85,31 +87,50 @@ class Shares(Scores):
         return super().score((0.5 * (actions + 1.0)).clamp(min=_LEAST_SHARE).log())
 
 
+class Critic(nn.Module):
+    """A state's value. It mixes no links, so it costs little beside the policy."""
+
+    def __init__(self, features: Mapping[str, str]) -> None:
+        super().__init__()
+        self.encoder = Encoder(features, _CRITIC_LINK_WIDTH, 0)
+        self.user = nn.Sequential(
+            Dense(_CRITIC_LINK_WIDTH, 64), nn.SiLU(), Dense(64, 64), nn.SiLU()
+        )
+        self.cell = nn.Sequential(nn.Linear(64, 64), nn.SiLU(), nn.Linear(64, 1))
+
+    def forward(self, observations: Tensor, shape: Shape) -> Tensor:
+        distinct, rows = _without_repeats(observations)
+        links, present = self.encoder(distinct, shape.layout)
+        return self.cell(pooled(self.user(links.mean(1, keepdim=True)), present))[rows]
+
+
+def _without_repeats(observations: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the rows that differ from the one before, as twins' often do not, and each row's."""
+    fresh = functional.pad((observations[1:] != observations[:-1]).any(1), (1, 0), value=True)
+    return observations[fresh], fresh.cumsum(0) - 1
+
+
 class Network(nn.Module):
-    """From observations of any size to a distribution over actions, and a value."""
+    """From observations of any size to a distribution over actions."""
 
     def __init__(self, blueprint: Blueprint) -> None:
         super().__init__()
         self.blueprint, width = blueprint, blueprint.width
         self.encoder = Encoder(blueprint.features, width, blueprint.layers)
         self.head = Dense(width, picks.OUTPUTS if blueprint.action == "assignment" else 2)
-        self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
         with torch.no_grad():
             self.head.weight *= 0.05
             self.head.bias.zero_()
 
-    def forward(self, observations: Tensor, shape: Shape) -> tuple[Distribution, Tensor]:
-        # Neighbouring rows that are the same, as twins' often are, pass the layers only once.
-        fresh = functional.pad((observations[1:] != observations[:-1]).any(1), (1, 0), value=True)
-        rows = fresh.cumsum(0) - 1
-        links, present = self.encoder(observations[fresh], shape.layout)
-        outputs, values = self.head(links), self.critic(pooled(links, present))[rows]
+    def forward(self, observations: Tensor, shape: Shape) -> Distribution:
+        distinct, rows = _without_repeats(observations)
+        links, present = self.encoder(distinct, shape.layout)
+        outputs = self.head(links)
         if shape.action == "assignment":
-            terms = picks.terms_of(outputs, present)
-            return picks.Picks(terms, rows, present, shape.quotas), values
+            return picks.Picks(picks.terms_of(outputs, present), rows, present, shape.quotas)
         return self._simple_head(
             outputs.permute(3, 1, 2, 0)[rows], present.T[rows], observations, shape
-        ), values
+        )
 
     def _simple_head(
         self, outputs: Tensor, present: Tensor, observations: Tensor, shape: Shape

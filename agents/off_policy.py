@@ -9,7 +9,7 @@ from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor, nn
 
 from .encoder import Encoder, pooled
-from .network import Blueprint, Network
+from .network import Blueprint, Critic, Network
 from .shape import Shape
 
 _FORBIDDEN = -10.0
@@ -22,9 +22,10 @@ class _QValues(QNetwork):
     def __init__(self, policy: "SharedDqnPolicy") -> None:
         BasePolicy.__init__(self, policy.observation_space, policy.action_space)
         self.shape, self.network = policy.shape, Network(policy.blueprint)
+        self.critic = Critic(policy.blueprint.features)
 
     def forward(self, obs: Any) -> Tensor:
-        choice, values = self.network(obs, self.shape)
+        choice, values = self.network(obs, self.shape), self.critic(obs, self.shape)
         return values + (choice.logits / 4.0).clamp(min=_FORBIDDEN)
 
 
@@ -52,7 +53,7 @@ class _Actor(Actor):
         self.shape, self.network = policy.shape, Network(policy.blueprint)
 
     def get_action_dist_params(self, obs: Any) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
-        scores = self.network(obs, self.shape)[0]
+        scores = self.network(obs, self.shape)
         return scores.mean, scores.log_std, {}
 
 

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from noma_gym.errors import InputError
 
-from .network import Blueprint, Network, blueprint_for
+from .network import Blueprint, Critic, Network, blueprint_for
 from .shape import Shape
 
 
@@ -27,6 +27,7 @@ class _Shared(BasePolicy):
         lr_schedule: Any,
         shape: Shape | None = None,
         blueprint: Blueprint | None = None,
+        critic: bool = True,
         use_sde: bool = False,
     ) -> None:
         if shape is None or use_sde:
@@ -36,6 +37,7 @@ class _Shared(BasePolicy):
             )
         BasePolicy.__init__(self, observation_space, action_space)
         self.shape, self.network = shape, Network(blueprint or blueprint_for(shape))
+        self.critic = Critic(self.network.blueprint.features) if critic else None
         self.optimizer = torch.optim.Adam(
             self.parameters(), lr_schedule(1), (0.9, 0.99), fused=True
         )
@@ -43,23 +45,23 @@ class _Shared(BasePolicy):
     def forward(
         self, obs: Any, deterministic: bool = False, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
-        distribution, values = self.network(obs, self.shape)
+        distribution, values = self.network(obs, self.shape), self.predict_values(obs)
         actions = distribution.sample(deterministic)
         return actions, values, distribution.score(actions)[0]
 
     def evaluate_actions(
         self, obs: Any, actions: Tensor, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
-        distribution, values = self.network(obs, self.shape)
-        return values, *distribution.score(actions)
+        log_probability, entropy = self.network(obs, self.shape).score(actions)
+        return self.predict_values(obs), log_probability, entropy
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self.network(obs, self.shape)[1]
+        return self.critic(obs, self.shape) if self.critic else obs.new_zeros(len(obs), 1)
 
     def _predict(
         self, observation: Any, deterministic: bool = False, action_masks: Any = None
     ) -> Tensor:
-        return self.network(observation, self.shape)[0].sample(deterministic)
+        return self.network(observation, self.shape).sample(deterministic)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return {
@@ -67,6 +69,7 @@ class _Shared(BasePolicy):
             "action_space": self.action_space,
             "lr_schedule": self._dummy_schedule,
             "shape": self.shape,
+            "critic": self.critic is not None,
             "blueprint": self.network.blueprint,
         }
 

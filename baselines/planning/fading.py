@@ -45,7 +45,7 @@ class _Foresight(Oracle):
 
     def __call__(self, batch: Batch, row: int) -> Ints:
         twin, problem = self.twin(batch), batch.problem(row)
-        dynamics: Any = twin.rewind()
+        dynamics: Any = twin.rewind(row)
         world, nobody = dynamics.world, np.full_like(batch.form.board.picks[row], -1)
         rates, demands = world.rates[row].copy(), world.demands[row].copy()
         total = _FORESIGHT[0] * rates

@@ -21,14 +21,12 @@ class Twin:
             id(each): each for each in ((trace, trace.samples) if trace else ())
         }
         self.batch: Batch = copy.deepcopy(original, memo)
-        # `deepcopy` lists every original under the memo's own id.
-        arrays = [each for each in memo[id(memo)] if isinstance(each, np.ndarray)]
-        self._pairs = [(memo[id(each)], each) for each in arrays]
+        self._original = original.dynamics
 
-    def rewind(self) -> Dynamics:
-        """Return the copy's world, as the original's is now."""
-        for target, source in self._pairs:
-            target[...] = source
+    def rewind(self, row: int) -> Dynamics:
+        """Return the copy's world, with one environment as the original's is now."""
+        for target, source in zip(self.batch.dynamics.state, self._original.state, strict=True):
+            target[row] = source[row]
         return self.batch.dynamics
 
     def play(self, row: int, picks: Ints) -> float:
@@ -43,7 +41,7 @@ class Twin:
 class Oracle:
     """A scheduler that sees what no policy may."""
 
-    remark = "oracle: sees the future"
+    remark = "sees the future"
 
     def __init__(self) -> None:
         self._twins: dict[Batch, Twin] = {}
@@ -66,7 +64,7 @@ class Rollout(Oracle):
         twin, tried = self.twin(batch), []
         left = batch.settings.episode_length - int(batch.dynamics.slots[row])
         for scheduler in self._schedulers:
-            twin.rewind()
+            twin.rewind(row)
             first = scheduler(twin.batch, row)
             total = twin.play(row, first)
             for _ in range(min(self._horizon, left) - 1):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, TypeV
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from noma_gym.arrays import Bools, Ints, Record, buffers
+from noma_gym.arrays import Bools, Ints, Record
 from noma_gym.envs.layout import Layout
 from noma_gym.errors import check_size
 from noma_gym.problem import Problem, Quotas
@@ -70,29 +70,36 @@ class Dynamics(ABC, Generic[S]):
         self.num_envs = num_envs
         self.layout = layout
         self.quotas = quotas
-        self.streams = np.zeros((num_envs, 1), dtype=np.uint64)
-        self.slots = np.zeros(num_envs, dtype=np.int64)
+        self.state: list[np.ndarray] = []
+        """Every array that has a row for each environment. Oracles copy a world through it."""
+        self.streams = self.zeros(1, dtype=np.uint64)
+        self.slots = self.zeros(dtype=np.int64)
         """How many slots of its episode each environment has finished."""
-        self.observations = np.zeros((num_envs, sum(layout.sizes)), dtype=np.float32)
-        self.present = np.ones((num_envs, layout.num_users), dtype=bool)
+        self.observations = self.zeros(sum(layout.sizes), dtype=np.float32)
+        self.present = self.zeros(layout.num_users, dtype=bool)
         """Which users may be picked."""
-        self.rewards = np.zeros(num_envs)
+        self.present[:] = True
+        self.rewards = self.zeros()
         self.info: dict[str, np.ndarray] = {}
         """What the latest slot reported, with a row for each environment."""
 
     def zeros(self, *shape: int, dtype: type = np.float64) -> Any:
-        """Return an array with a row of this shape for each environment."""
+        """Return a new part of `state`, with a row of this shape for each environment."""
         check_size(
             "the size of a table for all environments", self.num_envs * math.prod(shape), MAX_TABLE
         )
-        return np.zeros((self.num_envs, *shape), dtype=dtype)
+        self.state.append(np.zeros((self.num_envs, *shape), dtype=dtype))
+        return self.state[-1]
 
     def report(self, kind: Callable[..., Record], **arrays: np.ndarray) -> Record:
         """Return a named tuple for kernels to fill, and show it in `info`.
 
         A field that is not in `arrays` is one number for each environment.
         """
-        report: Any = buffers(kind, self.num_envs, **arrays)
+        fields: tuple[str, ...] = kind._fields  # type: ignore[attr-defined]
+        report: Any = kind(
+            **{name: self.zeros() for name in fields if name not in arrays}, **arrays
+        )
         hidden = () if self.settings.bound else ("bound", "share_of_bound")
         self.info |= {key: rows for key, rows in report._asdict().items() if key not in hidden}
         return report

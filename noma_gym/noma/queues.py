@@ -24,6 +24,7 @@ class Traffic(NamedTuple):
     slot_s: float
     backoff: float
     full: bool
+    reward_delivery: bool
     packet_bits: float
     packets_per_slot: float
     activity: float
@@ -190,6 +191,9 @@ def serve_queues(
             queue[-1] = 0.0
             info.backlog_bits[env, user] = queue.sum()
         offered = info.episode_offered_bits[env]
-        share = info.delivered_bits[env].sum() / offered if offered else 1.0 / traffic.length
-        world.rewards[env] = share
+        share = kept = 1.0 / traffic.length
+        if offered > 0.0:
+            share = info.delivered_bits[env].sum() / offered
+            kept = (info.offered_bits[env].sum() - info.expired_bits[env].sum()) / offered
+        world.rewards[env] = share if traffic.reward_delivery else kept
         info.delivered_share[env] += share

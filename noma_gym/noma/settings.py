@@ -86,6 +86,9 @@ class QueueSettings(NomaSettings):
     rate_backoff_db: Annotated[Real, Field(ge=0, le=60)] = Field(
         6.0, description="How far below the known gain the step sets each rate"
     )
+    reward: Literal["delivered", "kept"] = Field(
+        "delivered", description="Bits delivered, or bits offered less bits expired (kept)"
+    )
 
     @property
     def packets_per_burst_slot(self) -> float:

@@ -75,7 +75,7 @@ class OverloadedOfdma(Dynamics[OverloadedSettings]):
         )
         self.world = self._new_world()
         self.standing = self.world.standing
-        self.served = np.zeros_like(self.standing)
+        self.served = self.zeros(subcarriers, dtype=np.int64)
         """The last period's holders, with those who have since left."""
         self._bind()
 
@@ -84,7 +84,7 @@ class OverloadedOfdma(Dynamics[OverloadedSettings]):
         rates = self.zeros(users if self.channels else 1, subcarriers)
         return kernels.World(
             streams=self.streams,
-            traffic_streams=np.zeros_like(self.streams),
+            traffic_streams=self.zeros(1, dtype=np.uint64),
             slots=self.slots,
             observations=self.observations,
             rewards=self.rewards,
@@ -94,8 +94,8 @@ class OverloadedOfdma(Dynamics[OverloadedSettings]):
             quietness=self.zeros(subcarriers),
             capacity=self.zeros(),
             rates=rates,
-            known_rates=np.zeros_like(rates) if self.channels else rates,
-            previous_rates=np.zeros_like(rates),
+            known_rates=self.zeros(*rates.shape[1:]) if self.channels else rates,
+            previous_rates=self.zeros(*rates.shape[1:]),
             demands=self.zeros(users),
             time_left=self.zeros(users),
             standing=self.zeros(subcarriers, dtype=np.int64),

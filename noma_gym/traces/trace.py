@@ -92,7 +92,7 @@ def _fill_gaps(path: Path, samples: NDArray[np.float32]) -> None:
             missing = np.isnan(recording[:, n])
             if missing.all():
                 raise InputError(
-                    f"{path} has no value at all for user {user} on subcarrier {n}, counting from 0"
+                    f"{path} has no value at all for user {user} on subcarrier {n} (from 0)"
                 )
             levels = np.log(np.maximum(recording[~missing, n], 1e-37), dtype=np.float64)
             recording[missing, n] = np.exp(
@@ -126,8 +126,9 @@ def from_grid(
         if (wrong := (power < 0) | (power > _LARGEST)).any():
             time, user, n = np.argwhere(wrong)[0]
             raise InputError(
-                f"{path}: {values[start + time, user, n]} cannot be in {unit} (time {start + time}, "
-                f"user {user}, subcarrier {n}, counting from 0); correct it, or set trace_unit"
+                f"{path}: {values[start + time, user, n]} cannot be in {unit} "
+                f"(time {start + time}, user {user}, subcarrier {n}, counting from 0); "
+                "correct it, or set trace_unit"
             )
         gaps += int(np.isnan(power).sum())
         samples[:, start : start + stride] = power.transpose(1, 0, 2)

@@ -1,0 +1,149 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import column, mean_return, play
+from noma_reference import rates_of
+
+from noma_gym import evaluate, solve
+
+
+@pytest.mark.parametrize("power", ["optimal", "ftpc", "equal"])
+def test_info_follows_from_the_problem_and_the_power(power):
+    for problem, reward, info in play(
+        "NomaWsr-v0", "random", power=power, max_subcarrier_power_w=0.3
+    ):
+        np.testing.assert_allclose(info["rates_bps"], rates_of(problem, info["power_w"]), rtol=1e-9)
+        assert info["weighted_sum_rate_bps"] == pytest.approx(problem.weights @ info["rates_bps"])
+        assert reward == pytest.approx(info["weighted_sum_rate_bps"] / info["reference_bps"])
+        assert info["bound"] == pytest.approx(solve(problem).value, rel=1e-3)
+        assert info["power_w"].sum() == pytest.approx(1.0)
+
+
+def test_ftpc_power_is_the_baselines_own():
+    for problem, _, info in play("NomaWsr-v0", "ftpc", power="ftpc"):
+        np.testing.assert_allclose(info["power_w"], solve(problem, "ftpc").power)
+
+
+def test_observation_shows_the_problem():
+    env = gym.make("NomaWsr-v0").unwrapped
+    features, problem = env.split_observation(env.reset(seed=0)[0]), env.problem()
+    snr_db = 10 * np.log10(problem.gains / problem.noise_w * 0.1)
+    np.testing.assert_allclose(20 * features["snr"] + 20, snr_db, atol=1e-4)
+    np.testing.assert_allclose(
+        features["weight"], problem.weights / problem.weights.max(), rtol=1e-6
+    )
+
+
+def test_repeats_are_dropped_and_scores_keep_the_best():
+    env = gym.make("NomaWsr-v0", num_users=3, num_subcarriers=1, power="equal")
+    env.reset(seed=0)
+    info = env.step([1, 1])[4]
+    assert info["dropped_picks"] == 1 and info["power_w"].ravel().tolist() == [0, 1, 0]
+    env = gym.make("NomaWsr-v0", num_users=4, num_subcarriers=1, power="equal", action="scores")
+    env.reset(seed=0)
+    info = env.step(np.float32([0.2, -0.5, 0.9, 0.3]))[4]
+    assert info["dropped_picks"] == 1 and info["power_w"].ravel().tolist() == [0, 0, 0.5, 0.5]
+
+
+def test_shares_of_the_optimum_are_those_of_the_model():
+    report = evaluate("NomaWsr-v0", ["optimal", "greedy"], 600, episode_length=1, quiet=True)
+    optimal, greedy = (entry["metrics"] for entry in report["policies"].values())
+    assert optimal["weighted_sum_rate_bps"]["mean"] == pytest.approx(70.3e6, abs=1.5e6)
+    assert greedy["share_of_bound"]["mean"] == pytest.approx(0.979, abs=0.003)
+    envs = gym.make_vec("NomaWsr-v0", 2000)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    assert envs.step(envs.action_space.sample())[4]["share_of_bound"].mean() == pytest.approx(
+        0.59, abs=0.015
+    )
+
+
+def test_fair_return_is_the_index_and_weights_follow_the_averages():
+    steps = play("NomaFair-v0", "jspa", initial_average_bps=1e6)
+    rates, average = column(steps, "rates_bps"), np.full(10, 1e6)
+    index = np.log(rates.mean(axis=0) / 1e6).mean()
+    assert sum(reward for _, reward, _ in steps) == pytest.approx(index)
+    assert steps[-1][2]["fairness_index"] == pytest.approx(index)
+    assert index < steps[-1][2]["fairness_bound"] < index + 0.2
+    for (problem, _, _), rate in zip(steps, rates, strict=True):
+        np.testing.assert_allclose(problem.weights, average.min() / average)
+        np.testing.assert_array_equal(problem.gains, steps[0][0].gains)
+        average += (rate - average) / 20
+
+
+@pytest.mark.parametrize("env_id", ["NomaWsr-v0", "NomaFair-v0", "NomaQueues-v0"])
+def test_serving_only_the_best_user_earns_less(env_id):
+    def best_user(problem):
+        return np.broadcast_to(
+            np.arange(10)[:, None] == problem.gains.mean(axis=1).argmax(), (10, 10)
+        )
+
+    jspa, selfish = mean_return(env_id, ["jspa", best_user], 5)
+    assert selfish < 0.8 * jspa
+
+
+def test_frame_bound_is_left_out_when_the_channel_moves():
+    assert "fairness_bound" not in play("NomaFair-v0", "random", speed_kmh=10)[0][2]
+
+
+def test_imperfect_cancellation_leaves_a_share_of_the_weaker_signal():
+    settings = {"num_users": 2, "num_subcarriers": 1, "power": "equal", "sic_residual": 0.1}
+    for problem, _, info in play("NomaWsr-v0", "random", **settings):
+        snr = (0.5 * problem.gains / problem.noise_w).ravel()
+        heard = np.where(snr == snr.max(), 0.1, 1.0) * snr
+        np.testing.assert_allclose(info["rates_bps"], 5e6 * np.log2(1 + snr / (1 + heard)))
+
+
+def test_poor_knowledge_costs_rate_and_the_bound_holds():
+    shares = [
+        column(play("NomaWsr-v0", "jspa", episode_length=100, **each), "share_of_bound")
+        for each in ({}, {"csi_error": 0.5}, {"csi_delay": 1})
+    ]
+    assert shares[0].mean() > shares[1].mean() > shares[2].mean()
+    assert np.max(shares) <= 1
+
+
+@pytest.mark.parametrize("policy", ["tuned", "random"])
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"deadline_slots": 1, "activity": 1.0}, {"deadline_slots": 25, "reward": "kept"}],
+)
+def test_queues_conserve_bits(policy, settings):
+    steps = play("NomaQueues-v0", policy, **settings)
+    offered, delivered, expired = (
+        column(steps, f"{key}_bits") for key in ("offered", "delivered", "expired")
+    )
+    left = (offered - delivered - expired).cumsum(axis=0)
+    np.testing.assert_allclose(left, column(steps, "backlog_bits"), atol=1e-2)
+    assert not steps[-1][2]["backlog_bits"].any()
+    assert sum(reward for _, reward, _ in steps) == pytest.approx(delivered.sum() / offered.sum())
+    assert (delivered <= column(steps, "rates_bps") * 1e-3 * (1 + 1e-8)).all()
+    assert column(steps, "lost_bits").any() and expired.any()
+
+
+def test_offered_traffic_has_the_mean_that_was_set():
+    envs = gym.make_vec("NomaQueues-v0", 300, fading="none")
+    envs.reset(seed=0)
+    total = envs.step(envs.action_space.sample())[4]["episode_offered_bits"].mean()
+    assert total == pytest.approx(10 * 6e6 * 91e-3, rel=0.03)
+
+
+def test_queues_without_the_additions_give_the_parents_rates():
+    off = {
+        "traffic": "full",
+        "csi_delay": 0,
+        "rate_backoff_db": 0,
+        "speed_kmh": 0,
+        "fading": "rayleigh",
+    }
+    for problem, _, info in play("NomaQueues-v0", "random", episode_length=10, **off):
+        parent = solve(problem.model_copy(update={"assignment": info["power_w"] > 0}), "power")
+        np.testing.assert_allclose(info["delivered_bits"], parent.rates * 1e-3, rtol=1e-9)
+        assert not info["lost_bits"].any()
+
+
+def test_bits_expire_exactly_at_their_deadline():
+    steps = play("NomaQueues-v0", lambda problem: np.zeros((10, 10)), deadline_slots=4)
+    np.testing.assert_array_equal(
+        column(steps, "expired_bits")[3:], column(steps, "offered_bits")[:-3]
+    )
