@@ -37,6 +37,10 @@ class NativeVecEnv(VecEnv):
         """What `SharedPolicy` needs to know of the environment."""
         return shape_of(self.envs.batch.form, self.envs.batch.settings.action)
 
+    def split_observation(self, observation: Any) -> dict[str, Any]:
+        """Return the named features of an observation, or of an array or tensor of them."""
+        return self.shape.layout.split(observation)
+
     def seed(self, seed: int | None = None) -> list[int | None]:
         first = checked_seed(seed)
         self._first_seed = int(np.random.default_rng().integers(2**32)) if first is None else first

@@ -54,10 +54,10 @@ class _Score(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *pulls: Tensor) -> tuple[Tensor, None, None]:
-        gradient = np.zeros_like(context.walk.terms)
-        kernels.backward(
-            context.walk, *(np.array(each.numpy(force=True)) for each in pulls), gradient
-        )  # type: ignore[call-arg]
+        board = context.walk.board  # The kernel counts `held` down.
+        walk = context.walk._replace(board=board._replace(held=board.held.copy()))
+        gradient = np.zeros_like(walk.terms)
+        kernels.backward(walk, *(np.array(each.numpy(force=True)) for each in pulls), gradient)  # type: ignore[call-arg]
         return torch.from_numpy(gradient).to(pulls[0].device), None, None
 
 

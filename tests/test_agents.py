@@ -86,7 +86,8 @@ import gymnasium as gym
 from functools import partial
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import SubprocVecEnv
-envs, dropped = SubprocVecEnv([partial(gym.make, "noma_gym:NomaWsr-v0", action="sequential")] * 2), []
+envs = SubprocVecEnv([partial(gym.make, "noma_gym:NomaWsr-v0", action="sequential")] * 2)
+dropped = []
 def watch(local, _):
     dropped.extend(info["dropped_picks"] for info in local["infos"])
     return True

@@ -92,7 +92,8 @@ def test_results_do_not_depend_on_the_workers_and_text_stays_text(cli, in_tmp):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_page_in_a_browser(cli, in_tmp):
     cli("benchmark", "suite.toml", "--out", "out")
-    probe = "<script>onload = () => document.body.append('drawn ' + [...document.images].filter(i => i.naturalWidth).length)</script>"
+    probe = """<script>onload = () => document.body.append(
+        'drawn ' + [...document.images].filter(image => image.naturalWidth).length)</script>"""
     (in_tmp / "probed.html").write_text((in_tmp / "out" / "report.html").read_text() + probe)
     flags = [
         "--headless",

@@ -11,7 +11,7 @@ def record(slots, num_envs=400, **settings):
     """True and known fading, and the mean in dB; each slots × envs × users (× subcarriers)."""
     envs = gym.make_vec("NomaWsr-v0", num_envs, bound=False, episode_length=10**6, **settings)
     envs.reset(seed=0)
-    channels, idle, rows = envs.batch.dynamics.channels, envs.action_space.nvec - 1, []
+    channels, idle, rows = envs.batch.dynamics.channels, envs.action_space.high, []
     for _ in range(slots):
         mean = channels.state.mean_cnr[..., None]
         rows.append((channels.cnr / mean, channels.known / mean, 10 * np.log10(mean[..., 0])))

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -52,7 +53,8 @@ def test_own_policies_by_name_module_and_file(cli, in_tmp):
     noma_gym.register_policy("mine", lambda problem: noma_gym.solve(problem, "greedy"))
     (in_tmp / "own_rule.py").write_text(
         "import noma_gym\n"
-        "def pick(problem):\n    print('noise')\n    return noma_gym.solve(problem, 'greedy').assignment\n"
+        "def pick(problem):\n    print('noise')\n"
+        "    return noma_gym.solve(problem, 'greedy').assignment\n"
         "def idle(obs):\n    return [10] * 20\n"
     )
     names = ["greedy", "mine", "own_rule:pick", "own_rule.py:pick", "own_rule:idle"]
@@ -223,7 +225,8 @@ def test_quick_reproduction_computes_its_verdicts(cli, in_tmp):
 
 @pytest.mark.parametrize("env_id", ["HarvestingHetNet-v0", "SolarHetNet-v0"])
 def test_pettingzoo_api_seeds_and_agreement_with_the_single_env(env_id):
-    from pettingzoo.test import parallel_api_test, parallel_seed_test
+    with warnings.catch_warnings(action="ignore"):  # It imports PettingZoo's own deprecated games.
+        from pettingzoo.test import parallel_api_test, parallel_seed_test
 
     from noma_gym.multi_agent import parallel_env
 

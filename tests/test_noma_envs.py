@@ -52,10 +52,8 @@ def test_shares_of_the_optimum_are_those_of_the_model():
     assert greedy["share_of_bound"]["mean"] == pytest.approx(0.979, abs=0.003)
     envs = gym.make_vec("NomaWsr-v0", 2000)
     envs.reset(seed=0)
-    envs.action_space.seed(0)
-    assert envs.step(envs.action_space.sample())[4]["share_of_bound"].mean() == pytest.approx(
-        0.59, abs=0.015
-    )
+    any_users = np.random.default_rng(0).integers(10, size=(2000, 20))
+    assert envs.step(any_users)[4]["share_of_bound"].mean() == pytest.approx(0.59, abs=0.015)
 
 
 def test_fair_return_is_the_index_and_weights_follow_the_averages():

@@ -169,7 +169,7 @@ def test_import_and_first_step_load_nothing_heavy():
     code = """
 import sys, gymnasium, noma_gym
 env = gymnasium.make("NomaWsr-v0"); env.reset(); env.step(env.action_space.sample())
-print([name for name in ("torch", "matplotlib", "pandas", "noma_gym.baselines") if name in sys.modules])
+print(list({"torch", "matplotlib", "pandas", "noma_gym.baselines"} & set(sys.modules)))
 """
     assert python(code).strip() == "[]"
 
