@@ -119,6 +119,14 @@ def checked_assignment(name: str, value: Any, shape: tuple[int, ...], quota: int
 
 @kernel
 def _list_users(assignment: Bools, picks: Ints, counts: Ints) -> None:
+    if picks.shape[1] == 1:  # Without branches, which is much faster on wide tables.
+        for user in range(len(assignment)):
+            row = assignment[user]
+            for n in range(len(counts)):
+                counts[n] = max(counts[n], (user + 1) & -np.int64(row[n]))
+        for n in range(len(counts)):
+            picks[n, 0] = counts[n] - 1
+        return
     for user in range(len(assignment)):
         for n in range(assignment.shape[1]):
             if assignment[user, n] and counts[n] < picks.shape[1]:

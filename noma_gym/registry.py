@@ -22,6 +22,8 @@ class Method(NamedTuple):
     function: Callable[..., Any]
     is_policy: bool = True
     """False for a method that needs the assignment given, or suits only some problems."""
+    picks: Callable[[Any], Any] | None = None
+    """A short cut for policies: from the problem straight to the same answer's picks."""
 
 
 KINDS = {

@@ -1,13 +1,15 @@
 """Methods for the weighted harmonic mean satisfaction of an overloaded cell."""
 
+from functools import partial
+
 from noma_gym.registry import Method
 
-from .local_search import greedy, whms, whms_phase1
+from .local_search import greedy, picks_after, whms, whms_phase1
 from .optimal import optimal
 
 METHODS = {
     "optimal": Method(optimal, is_policy=False),
-    "whms": Method(whms),
-    "whms-phase1": Method(whms_phase1),
-    "greedy": Method(greedy),
+    "whms": Method(whms, picks=partial(picks_after, 2)),
+    "whms-phase1": Method(whms_phase1, picks=partial(picks_after, 1)),
+    "greedy": Method(greedy, picks=partial(picks_after, 0)),
 }

@@ -5,7 +5,7 @@ multiplied out, which saves the divisions.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from noma_gym.arrays import Floats, Ints
 from noma_gym.jit import inline, kernel
 from noma_gym.numerics import sort_descending
 from noma_gym.overloaded.bound import upper_bound
-from noma_gym.overloaded.problem import Cell, WhmsProblem, link_rate, to_cell
+from noma_gym.overloaded.problem import Cell, WhmsProblem, to_cell
 from noma_gym.overloaded.solution import to_solution
 from noma_gym.problem import IDLE, Solution
 from noma_gym.validation import checked_options
@@ -27,11 +27,16 @@ class Search(NamedTuple):
     """An assignment of the present users, numbered from 0. The largest rate and demand are 1."""
 
     users: Ints
+    numbers: Ints
+    """Each of the cell's users' number here, or IDLE."""
     offers: Floats
-    """Subcarriers × users: each link's rate."""
+    """Users × subcarriers: each link's rate."""
     squares: Floats
     """Each demand, squared."""
+    alike: bool
+    """Whether a subcarrier is worth the same to every user."""
     rates: Floats
+    burdens: Floats
     counts: Ints
     holders: Ints
     order: Ints
@@ -44,9 +49,12 @@ def new_search(cell: Cell) -> Search:
     users, subcarriers = np.flatnonzero(cell.demands), len(cell.standing)
     return Search(
         users=users,
-        offers=np.empty((subcarriers, len(users))),
+        numbers=np.empty(len(cell.demands), dtype=np.int64),
+        offers=np.empty((len(users), subcarriers)),
         squares=np.empty(len(users)),
+        alike=len(cell.rates) == 1 and cell.switching_cost == 0.0,
         rates=np.empty(len(users)),
+        burdens=np.empty(len(users)),
         counts=np.empty(len(users), dtype=np.int64),
         holders=np.full(subcarriers, IDLE, dtype=np.int64),
         order=np.empty(subcarriers, dtype=np.int64),
@@ -58,9 +66,9 @@ def new_search(cell: Cell) -> Search:
 def _give(search: Search, n: int, user: int) -> None:
     holder = search.holders[n]
     if holder != IDLE:
-        search.rates[holder] = max(search.rates[holder] - search.offers[n, holder], _CRUMB)
+        search.rates[holder] = max(search.rates[holder] - search.offers[holder, n], _CRUMB)
         search.counts[holder] -= 1
-    search.holders[n], search.own[n] = user, search.offers[n, user]
+    search.holders[n], search.own[n] = user, search.offers[user, n]
     search.rates[user] += search.own[n]
     search.counts[user] += 1
 
@@ -72,18 +80,22 @@ def _load(cell: Cell, search: Search) -> None:
         top_rate = max(top_rate, rate)
     for demand in cell.demands:
         top_demand = max(top_demand, demand)
+    search.numbers.fill(IDLE)
     for index, user in enumerate(search.users):
+        search.numbers[user] = index
         search.squares[index] = max((cell.demands[user] / top_demand) ** 2, 1e-100)
         search.rates[index], search.counts[index] = _CRUMB, 0
-        for n in range(len(search.holders)):
-            search.offers[n, index] = link_rate(cell, user, n) * (1.0 / top_rate)
+        rates, offers = cell.rates[user if len(cell.rates) > 1 else 0], search.offers[index]
+        kept, new = 1.0 / top_rate, (1.0 - cell.switching_cost) / top_rate
+        for n in range(len(offers)):
+            offers[n] = rates[n] * (kept if cell.standing[n] == user else new)
 
 
 @inline
 def _construct(search: Search) -> None:
     """Algorithm 1: the best subcarrier left goes to the least rate / √demand."""
     for n in range(len(search.holders)):
-        search.own[n] = search.offers[n].sum()
+        search.own[n] = search.offers[:, n].sum()
     sort_descending(search.own, search.order)
     for n in search.order:
         winner, least = 0, (math.inf, 0.0)
@@ -109,10 +121,9 @@ def _by_satisfaction(search: Search, sign: float, least_count: int) -> int:
 @inline
 def _repair(cell: Cell, search: Search) -> bool:
     """Algorithm 4 up to its local search. Returns False if no present user holds anything."""
-    for index, user in enumerate(search.users):
-        for n in range(len(search.holders)):
-            if cell.standing[n] == user:
-                _give(search, n, index)
+    for n, user in enumerate(cell.standing):
+        if user != IDLE and search.numbers[user] != IDLE:
+            _give(search, n, search.numbers[user])
     if search.counts.sum() == 0:
         return False
     for n in range(len(search.holders)):
@@ -138,7 +149,7 @@ def move_subcarriers(search: Search) -> int:
                 holder = search.holders[n]
                 left = max(rates[holder] - search.own[n], _CRUMB)
                 loss = squares[holder] * search.own[n] / (left * rates[holder]) / _GAIN
-            offer = search.offers[n, user]
+            offer = search.offers[user, n]
             if squares[user] * offer > loss * rates[user] * (rates[user] + offer):
                 _give(search, n, user)
                 loss = math.nan
@@ -146,37 +157,43 @@ def move_subcarriers(search: Search) -> int:
     return moves
 
 
-@kernel
-def swap_subcarriers(search: Search, by_user: Floats) -> int:
-    """Algorithm 3: try each pair of subcarriers the other way round. Returns the number of swaps.
+@inline
+def _next_swap(search: Search, n: Any, first: Any) -> Any:
+    """The first subcarrier from `first` on whose swap with n helps, or the number of them."""
+    holders, rates, burdens, own = search.holders, search.rates, search.burdens, search.own
+    user, size = np.uint64(holders[n]), np.uint64(len(holders))  # Unsigned indices are faster.
+    rate, burden, given = rates[user], burdens[user], own[n]
+    for m in range(first, size if search.alike else first):
+        other, gained = np.uint64(holders[m]), own[m] - given
+        if gained * (burden * (rates[other] - gained) - burdens[other] * (rate + gained)) > 0.0:
+            return m
+    for m in range(first, first if search.alike else size):
+        other = np.uint64(holders[m])
+        gained, lost = search.offers[user, m] - given, own[m] - search.offers[other, n]
+        if burden * gained * (rates[other] - lost) > burdens[other] * lost * (rate + gained):
+            return m
+    return size
 
-    `by_user` is `offers` transposed.
-    """
-    rates, squares, holders, own = search.rates, search.squares, search.holders, search.own
-    swaps = 0
-    for n in range(len(holders)):
-        first = np.uint64(n + 1)  # Unsigned indices need no check for wrapping round.
-        while first < len(holders):
-            user = holders[n]
-            rate, square, given, mine, theirs = (
-                rates[user],
-                squares[user],
-                own[n],
-                by_user[user],
-                search.offers[n],
-            )
-            start, first = first, np.uint64(len(holders))
-            for m in range(start, first):
-                other = np.uint64(holders[m])
-                gained, lost = mine[m] - given, own[m] - theirs[other]
-                relief = square * gained * rates[other] * (rates[other] - lost)
-                strain = squares[other] * lost * rate * (rate + gained)
-                if relief - strain > (1.0 - _GAIN) * abs(strain) and other != np.uint64(user):
-                    _give(search, n, holders[m])
-                    _give(search, int(np.int64(m)), user)
-                    swaps += 1
-                    first = np.uint64(m) + np.uint64(1)
-                    break
+
+@kernel
+def swap_subcarriers(search: Search) -> int:
+    """Algorithm 3: try each pair of subcarriers the other way round. Returns the swaps made."""
+    holders, swaps, size = search.holders, 0, np.uint64(len(search.holders))
+    for user in range(len(search.users)):
+        search.burdens[user] = search.squares[user] / search.rates[user]
+    for n in range(size):
+        m: Any = n
+        while True:
+            m = _next_swap(search, n, m + np.uint64(1))
+            if m == size:
+                break
+            pair = np.uint64(holders[n]), np.uint64(holders[m])
+            for user, given, taken in ((pair[0], n, m), (pair[1], m, n)):
+                left = max(search.rates[user] - search.offers[user, given], _CRUMB)
+                holders[taken], search.own[taken] = user, search.offers[user, taken]
+                search.rates[user] = left + search.own[taken]
+                search.burdens[user] = search.squares[user] / search.rates[user]
+            swaps += 1
     return swaps
 
 
@@ -194,16 +211,19 @@ def improved(cell: Cell, *, from_standing: bool, phases: int, rounds: int = 1) -
     if len(search.users) == 0:
         return search.holders
     start(cell, search, from_standing)
-    by_user = np.ascontiguousarray(search.offers.T)
     for _ in range(rounds if phases else 0):
-        if not move_subcarriers(search) + (phases > 1 and swap_subcarriers(search, by_user)):
+        if not move_subcarriers(search) + (phases > 1 and swap_subcarriers(search)):
             break
     return search.users[search.holders]
 
 
+def picks_after(phases: int, problem: WhmsProblem) -> Ints:
+    """Return the picks of `greedy` (0), `whms-phase1` (1) or `whms` (2)."""
+    return improved(to_cell(problem), from_standing=phases > 0, phases=phases)[:, None]
+
+
 def _solve(problem: WhmsProblem, phases: int) -> Solution:
-    cell = to_cell(problem)
-    holders = improved(cell, from_standing=phases > 0, phases=phases)
+    cell, holders = to_cell(problem), picks_after(phases, problem).ravel()
     bound = upper_bound(cell, np.empty(len(cell.demands)), np.empty(len(holders)))
     return to_solution(problem, cell, holders, bound)
 

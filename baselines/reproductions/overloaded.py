@@ -78,10 +78,10 @@ def _phase_milliseconds(scenario: tuple[int, int]) -> Floats:
         search = new_search(cell)
         if len(search.users):
             start(cell, search, True)
-            by_user, clock = np.ascontiguousarray(search.offers.T), [time.perf_counter()]
+            clock = [time.perf_counter()]
             move_subcarriers(search)
             clock.append(time.perf_counter())
-            swap_subcarriers(search, by_user)
+            swap_subcarriers(search)
             times.append(1e3 * np.diff([*clock, time.perf_counter()]))
     return np.array(times)
 

@@ -32,12 +32,16 @@ _FORM_OF_SPACE = {
 }
 
 
+def _scheduler_of(method: registry.Method) -> Scheduler:
+    if (short_cut := method.picks) is not None:
+        return lambda batch, row: short_cut(batch.problem(row))
+    return SolverScheduler(method.function)
+
+
 def baselines_of(env_id: str) -> dict[str, Scheduler]:
     """Return an environment's built-in schedulers by name."""
     methods = registry.methods_of(dynamics_type(env_id).kind)
-    solvers = {
-        name: SolverScheduler(each.function) for name, each in methods.items() if each.is_policy
-    }
+    solvers = {name: _scheduler_of(each) for name, each in methods.items() if each.is_policy}
     planners = (
         registry.load(f"{_PLANNING}:schedulers")(env_id) if env_id in registry.PLANNERS else {}
     )
