@@ -25,6 +25,8 @@ def _from_keys(content: Mapping[str, Any]) -> Problem:
     kind = str(fields.pop("kind")).strip().lower()
     if kind not in registry.KINDS:
         raise unknown("kind", kind, registry.KINDS)
+    if isinstance(fields.get("objective"), str):
+        fields["objective"] = fields["objective"].strip().lower()
     return registry.load(registry.KINDS[kind].problem)(**fields)
 
 

@@ -75,10 +75,12 @@ def test_missing_value_is_bridged_and_counted(tmp_path, mark, cli):
         (CLEAN.replace("snr_db", "level"), "set trace_column"),
         (CLEAN.replace("time", "when"), "no column 'time'"),
         (CLEAN.replace("subcarrier", "gain_db"), "choose one with trace_column"),
+        (CLEAN.replace("user,subcarrier", "phone,tone"), "differs from another row"),
+        (CLEAN.replace(ROWS[7], "#DIV/0!,10,2,3"), "line 9, column 'time'"),
         (HEADER, "no rows"),
         ("", "it is empty"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_bad_table_is_explained(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
@@ -263,3 +265,9 @@ def test_measured_data_loads(data, cli):
         "harvested_j",
     )
     assert harvest[:, 0].argmax() in (5, 6) and harvest[13:].max() < 1e-3
+
+
+def test_table_of_several_users_is_not_taken_for_one_drive_log(tmp_path):
+    (tmp_path / "t.csv").write_text(CLEAN)
+    with pytest.raises(ValueError, match="several users"):
+        read_db(tmp_path)

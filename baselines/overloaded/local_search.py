@@ -188,11 +188,11 @@ def swap_subcarriers(search: Search) -> int:
             if m == size:
                 break
             pair = np.uint64(holders[n]), np.uint64(holders[m])
-            for user, given, taken in ((pair[0], n, m), (pair[1], m, n)):
-                left = max(search.rates[user] - search.offers[user, given], _CRUMB)
-                holders[taken], search.own[taken] = user, search.offers[user, taken]
-                search.rates[user] = left + search.own[taken]
-                search.burdens[user] = search.squares[user] / search.rates[user]
+            for partner, given, taken in ((pair[0], n, m), (pair[1], m, n)):
+                left = max(search.rates[partner] - search.offers[partner, given], _CRUMB)
+                holders[taken], search.own[taken] = partner, search.offers[partner, taken]
+                search.rates[partner] = left + search.own[taken]
+                search.burdens[partner] = search.squares[partner] / search.rates[partner]
             swaps += 1
     return swaps
 

@@ -18,6 +18,8 @@ MAX_GAP_S = 10
 SNR_RANGE_DB = (-60.0, 90.0)
 
 SNR_KEYS = ("snr", "snrdb", "sinr", "sinrdb")
+USER_KEYS = ("user", "userid", "users", "ue", "ueid")
+SUBCARRIER_KEYS = ("subcarrier", "subcarrierid", "subcarriers", "subchannel", "rb", "prb")
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat")
 _PACKED_SUFFIXES = (".xls", ".xlsx", ".ods", ".gz")
 _NOT_LOGS = (".", "~", "readme", "licen", "copying", "notice")
@@ -55,7 +57,11 @@ def snr_series(table: Table, snr_index: int | None) -> tuple[Floats, int]:
 
     Without a time column a row is a second.
     """
-    snr, time = table.columns(snr_index, table.find(TIME_KEYS))
+    snr, time, user = table.columns(snr_index, table.find(TIME_KEYS), table.find(USER_KEYS))
+    if user is not None and user.cells.nunique() > 1:
+        raise InputError(
+            f"{table.path} holds several users; give this file as trace, not its folder"
+        )
     snr_db = snr.numbers(unit="dB")
     known = ~np.isnan(snr_db)
     if not known.any():

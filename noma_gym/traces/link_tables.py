@@ -9,24 +9,13 @@ import pandas as pd
 from noma_gym.arrays import Ints
 from noma_gym.channels.settings import TraceSettings
 from noma_gym.errors import InputError
-from noma_gym.traces.drive_logs import SNR_KEYS, from_logs, snr_series
+from noma_gym.traces.drive_logs import SNR_KEYS, SUBCARRIER_KEYS, USER_KEYS, from_logs, snr_series
 from noma_gym.traces.tables import Column, Table, column_key, read_table
 from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
 from noma_gym.traces.trace import UNIT_NAMES, Trace, check_shape, from_grid
 
 VALUE_KEYS = (*UNIT_NAMES, "snr", "sinr")
 _TIME_KEYS = (*TIME_KEYS, "timems", "slot", "step", "sample", "frame")
-_USER_KEYS = ("user", "userid", "users", "ue", "ueid")
-_SUBCARRIER_KEYS = (
-    "subcarrier",
-    "subcarrierid",
-    "subcarrierindex",
-    "subcarriers",
-    "subchannel",
-    "carrier",
-    "rb",
-    "prb",
-)
 
 
 def _natural(label: str) -> list[str | int]:
@@ -54,6 +43,17 @@ def _value_column(table: Table, options: TraceSettings) -> tuple[int, str | None
     return found[0], options.trace_unit or UNIT_NAMES.get(column_key(table.names[found[0]]))
 
 
+def _is_drive_log(table: Table, value_index: int, unit: str | None) -> bool:
+    """Whether a table is one recording of the SNR, and hides no users behind repeated times."""
+    if unit != "snr_db" and (unit or table.find(SNR_KEYS) != value_index):
+        return False
+    time_index = table.find(_TIME_KEYS)
+    if time_index is None or time_index != table.find(TIME_KEYS):
+        return time_index is None
+    times = table.columns(time_index)[0].cells
+    return 2 * times.nunique() > len(times)
+
+
 def read_link_table(path: Path, options: TraceSettings) -> Trace:
     """Return the trace in one table. Each distinct time is a sample."""
     if options.trace_column:
@@ -65,14 +65,8 @@ def read_link_table(path: Path, options: TraceSettings) -> Trace:
             path, VALUE_KEYS, "snr_db, gain_db or gain (set trace_column for another)"
         )
     value_index, unit = _value_column(table, options)
-    time_index, *others = (table.find(keys) for keys in (_TIME_KEYS, _USER_KEYS, _SUBCARRIER_KEYS))
-    is_log = unit == "snr_db" or (unit is None and table.find(SNR_KEYS) == value_index)
-    if (
-        others == [None, None]
-        and is_log
-        and table.find(TIME_KEYS) == time_index
-        and len(table.names) != 3
-    ):
+    time_index, *others = (table.find(keys) for keys in (_TIME_KEYS, USER_KEYS, SUBCARRIER_KEYS))
+    if others == [None, None] and _is_drive_log(table, value_index, unit):
         return from_logs([snr_series(table, value_index)], has_users=False)
     if time_index is None:
         raise InputError(f"{path} has no column 'time'; it has {', '.join(table.names)}")

@@ -72,7 +72,6 @@ def describe(path: Path, options: dict[str, Any]) -> tuple[dict[str, Any], Chart
         try:
             return _sun(read_irradiance(str(path), None))
         except InputError as error:
-            raise InputError(
-                f"{error}. Nor has it channels: a column snr_db, gain_db or gain"
-            ) from None
+            nor = ". Nor has it a column snr_db, gain_db or gain" * ("has no column" in str(error))
+            raise InputError(f"{error}{nor}") from None
     return _channels(read_trace(settings))

@@ -18,6 +18,8 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _MAX_TITLE_LINES = 100
 _MISSING_MARKS = ("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none")
 _MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
+"""Not a spreadsheet's error, such as #DIV/0!."""
 _MAX_HEADER_CHARACTERS = 100_000
 _NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|inf)"
 
@@ -123,7 +125,7 @@ class Table:
             for row in reader:
                 if (
                     not "".join(row).strip()
-                    or row[0].startswith("#")
+                    or _COMMENT.match(row[0])
                     or row[0] == self.names[0] != ""
                 ):
                     continue
