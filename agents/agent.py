@@ -107,9 +107,8 @@ def load_agent(path: Path) -> Agent:
 def pretrained(env_id: str, settings: dict[str, Any]) -> Agent:
     """Return the shipped agent that was trained with the most of these settings."""
     agents = [load_agent(path) for path in sorted(PRETRAINED.glob(f"{env_id}*.safetensors"))]
-    fitting = [
-        each
-        for each in agents
-        if all(settings.get(k) == v for k, v in each.record["settings"].items())
-    ]
-    return max(fitting, key=lambda agent: len(agent.record["settings"]))
+
+    def fit(agent: Agent) -> int:
+        return sum(1 if settings.get(k) == v else -1 for k, v in agent.record["settings"].items())
+
+    return max(agents, key=fit)

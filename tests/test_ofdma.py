@@ -44,7 +44,10 @@ def small_problems(draw):
         rng, objective, users, draw(st.integers(1, 4)), budget, draw(st.booleans()), **keys
     )
     scale = draw(st.sampled_from([1, 1, 1e-5, 1e5])) * (rng.random(problem.gains.shape) < 0.85)
-    return problem.replace(gains=problem.gains * scale)
+    gains = problem.gains * scale
+    if draw(st.booleans()):
+        gains[:] = gains[0]
+    return problem.replace(gains=gains)
 
 
 def check_solution(problem, solution):

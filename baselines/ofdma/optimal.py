@@ -36,6 +36,8 @@ class _Tree(NamedTuple):
     """Users × subcarriers: the surplus lost by giving a subcarrier to that user."""
     ranking: Ints
     """Each subcarrier's users by rising regret."""
+    double: Ints
+    """For each user an earlier one who is the same in everything, or IDLE."""
     top_rates: Floats
     needs: Floats
     holders: Ints
@@ -72,6 +74,15 @@ def _can_meet_targets(tree: _Tree) -> bool:
 
 
 @inline
+def _mirrors_another(tree: _Tree, user: int) -> bool:
+    """Whether a user's identical double holds nothing, so that this node repeats one of its."""
+    held = tree.double[user] == IDLE
+    for holder in tree.holders:
+        held |= holder == tree.double[user]
+    return not held
+
+
+@inline
 def _contested(tree: _Tree) -> int:
     """Set who uses each subcarrier; return the most valuable one that several use, or -1."""
     links, chosen = tree.links, -1
@@ -96,7 +107,12 @@ def _explore(tree: _Tree, node_limit: int) -> bool:
     best, depth = _worth(cell, tree.links), 0
     for _ in range(node_limit):
         enough = best + abs(best) * PROOF_TOLERANCE / 10 if best > -math.inf else best
-        if bound_from(cell, tree.dual, tree.surplus[depth]) > enough and _can_meet_targets(tree):
+        fresh = depth == 0 or not _mirrors_another(tree, holders[path[depth - 1, 0]])
+        if (
+            fresh
+            and bound_from(cell, tree.dual, tree.surplus[depth]) > enough
+            and _can_meet_targets(tree)
+        ):
             allocate(cell, holders, tree.links)
             worth = _worth(cell, tree.links)
             n = _contested(tree) if worth > enough else -1
@@ -126,7 +142,13 @@ def _new_tree(cell: Cell, dual: Dual, incumbent: Ints) -> _Tree:
         listed = dual.links.subcarrier[user, :size]
         regret[user, listed] -= dual.surplus[user, :size]
         top_rates[user, listed] = dual.links.top_rate[user, :size]
+    traits = np.column_stack([cell.cnr, cell.caps, cell.user_budgets, cell.weights, cell.targets])
+    double = np.full(users, IDLE, dtype=np.int64)
+    latest: dict[bytes, int] = {}
+    for user, row in enumerate(map(bytes, traits)):
+        double[user], latest[row] = latest.get(row, IDLE), user
     return _Tree(
+        double=double,
         cell=cell,
         dual=dual,
         links=new_links(cell),

@@ -18,7 +18,11 @@ Advance = Callable[..., None]
 
 
 class Claim(NamedTuple):
-    """A figure of a paper. It agrees if our 95% interval reaches into `accepted`."""
+    """A figure of a paper.
+
+    It agrees if our 95% interval reaches into `accepted`. A claim of "more" or "less" needs our
+    mean itself on that side, or a wide interval would confirm anything.
+    """
 
     text: str
     published: str
@@ -35,6 +39,7 @@ class Claim(NamedTuple):
             return "cannot be compared"
         low, high = self.accepted
         mean, half = self.measured["mean"], half_width(self.measured)
+        half *= math.isfinite(high - low)
         return "agrees" if low - half <= mean <= high + half else "differs"
 
     def row(self) -> list[str]:

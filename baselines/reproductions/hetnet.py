@@ -25,7 +25,7 @@ _TOTALS = {
 _OUTAGE = "GEE rises when weak users go unserved, so it can be compared only at equal outage"
 _SWAPS = "a swap must lower nobody's rate, which is rare once the energy fits the assignment"
 _PRICES = (
-    "the paper's start and topology are not given, and it sets how far the price must climb from 0"
+    "the count depends on how far the price must climb from 0, and so on the unstated topology"
 )
 
 Samples = dict[tuple[Any, ...], list[Any]]
