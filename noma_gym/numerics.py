@@ -94,3 +94,18 @@ def snr_feature(snr: float) -> np.float32:
     """How observations show a power ratio: (dB − 20) / 20."""
     feature = single_log(snr) * np.float32(0.5 / _LN10) - _ONE
     return min(max(feature, np.float32(-FEATURE_LIMIT)), np.float32(FEATURE_LIMIT))  # type: ignore[return-value]
+
+
+@inline
+def water_level(floors: Floats, amount: float) -> float:
+    """The level that `amount` reaches when it is poured over `floors`."""
+    level = math.inf
+    while True:
+        count, total = 0, amount
+        for floor in floors:
+            if floor < level:
+                count += 1
+                total += floor
+        if count == 0 or not total / count < level:
+            return level
+        level = total / count

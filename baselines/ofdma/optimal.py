@@ -11,11 +11,11 @@ import numpy as np
 
 from noma_gym.arrays import Floats, Ints
 from noma_gym.jit import inline, kernel
-from noma_gym.numerics import copy_into
+from noma_gym.numerics import copy_into, water_level
 from noma_gym.ofdma.bound import Dual, bound_from, new_dual, relax, total_surplus
 from noma_gym.ofdma.links import OPEN, Links, new_links
 from noma_gym.ofdma.power import TARGET_TOLERANCE, allocate, judge
-from noma_gym.ofdma.problem import MIN_POWER, Cell, OfdmaProblem, to_cell
+from noma_gym.ofdma.problem import MIN_POWER, SUM_RATE, Cell, OfdmaProblem, to_cell
 from noma_gym.ofdma.solution import to_solution
 from noma_gym.problem import IDLE, PROOF_TOLERANCE, Solution
 from noma_gym.validation import NodeLimit, checked_options
@@ -39,7 +39,7 @@ class _Tree(NamedTuple):
     double: Ints
     """For each user an earlier one who is the same in everything, or IDLE."""
     top_rates: Floats
-    needs: Floats
+    rates: Floats
     holders: Ints
     claimants: Ints
     incumbent: Ints
@@ -58,19 +58,26 @@ def _worth(cell: Cell, links: Links) -> float:
 
 
 @inline
-def _can_meet_targets(tree: _Tree) -> bool:
-    """Whether the open subcarriers, each at its best, cover what the users still lack."""
-    copy_into(tree.needs, tree.cell.targets)
-    supply = TARGET_TOLERANCE * tree.needs.sum()
+def _has_enough_left(tree: _Tree, enough: float) -> bool:
+    """Whether the open subcarriers could do, each at its best cap's rate and divided at will."""
+    cell, rates, supply = tree.cell, tree.rates, 0.0
+    rates.fill(0.0)
     for n, holder in enumerate(tree.holders):
         if holder != OPEN:
-            tree.needs[holder] = max(tree.needs[holder] - tree.top_rates[holder, n], 0.0)
+            rates[holder] += tree.top_rates[holder, n]
             continue
         best = 0.0
-        for user in range(len(tree.needs)):
+        for user in range(len(rates)):
             best = max(best, tree.top_rates[user, n])
         supply += best
-    return tree.needs.sum() <= supply
+    if cell.objective == MIN_POWER:
+        for user, target in enumerate(cell.targets):
+            supply -= max(target * (1.0 - TARGET_TOLERANCE) - rates[user], 0.0)
+        return supply >= 0.0
+    level = water_level(rates, supply)
+    for user in range(len(rates)):
+        rates[user] = max(rates[user], level)
+    return cell.objective == SUM_RATE or judge(cell, rates, 0.0).value > enough
 
 
 @inline
@@ -111,7 +118,7 @@ def _explore(tree: _Tree, node_limit: int) -> bool:
         if (
             fresh
             and bound_from(cell, tree.dual, tree.surplus[depth]) > enough
-            and _can_meet_targets(tree)
+            and _has_enough_left(tree, enough)
         ):
             allocate(cell, holders, tree.links)
             worth = _worth(cell, tree.links)
@@ -122,7 +129,7 @@ def _explore(tree: _Tree, node_limit: int) -> bool:
             elif worth > enough:
                 best = worth
                 copy_into(tree.incumbent, tree.claimants)
-        while depth > 0 and path[depth - 1, 1] == len(tree.needs) - 1:
+        while depth > 0 and path[depth - 1, 1] == len(tree.rates) - 1:
             depth -= 1
             holders[path[depth, 0]] = OPEN
         if depth == 0:
@@ -155,7 +162,7 @@ def _new_tree(cell: Cell, dual: Dual, incumbent: Ints) -> _Tree:
         regret=regret,
         ranking=np.ascontiguousarray(regret.argsort(axis=0, kind="stable")),
         top_rates=top_rates,
-        needs=np.zeros(users),
+        rates=np.zeros(users),
         holders=dual.everything.copy(),
         claimants=dual.everything.copy(),
         incumbent=incumbent,

@@ -1,9 +1,8 @@
 """Water-filling, and the rates and WHMS of an assignment."""
 
-import math
-
 from noma_gym.arrays import Floats, Ints
 from noma_gym.jit import inline, kernel
+from noma_gym.numerics import water_level
 from noma_gym.overloaded.problem import Cell, link_rate
 from noma_gym.problem import IDLE
 
@@ -14,16 +13,7 @@ EMPTY_CELL = 1.0
 @inline
 def water_fill(noise: Floats, budget: float, power: Floats) -> None:
     """Set the power that maximises the total rate: problem (1) of the paper."""
-    level = math.inf
-    while True:
-        count, total = 0, budget
-        for floor in noise:
-            if floor < level:
-                count += 1
-                total += floor
-        if not total / count < level:
-            break
-        level = total / count
+    level = water_level(noise, budget)
     for n in range(len(noise)):
         power[n] = max(level - noise[n], 0.0)
 
