@@ -34,7 +34,6 @@ class Chart:
     y_label: str
     series: list[Series]
     kind: Literal["lines", "bars", "rows"] = "lines"
-    log_y: bool = False
 
     def _draw(self, axes: Any) -> list[Any]:
         handles = []
@@ -81,9 +80,6 @@ class Chart:
             handles = self._draw(axes)
             axes.set(xlabel=self.x_label, ylabel=self.y_label, axisbelow=True)
             axes.grid(alpha=0.3)
-            if self.log_y:
-                axes.set_yscale("log")
-                axes.yaxis.set(major_formatter="{x:g}", minor_formatter="")
             figure.suptitle(textwrap.fill(self.title, 70), fontsize="medium")
             if len(handles) > 1:
                 labels = [textwrap.fill(each.label, 24) for each in self.series]

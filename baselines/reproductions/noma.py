@@ -163,7 +163,7 @@ def run(quick: bool, advance: Advance) -> Reproduction:
             for method in ("jspa", other)
             for quota in _QUOTAS
         ]
-        return Chart(title, "Users", unit, lines, log_y=quantity == "time")
+        return Chart(title, "Users", unit, lines)
 
     return Reproduction(
         "Salaün, Coupechoux and Chen: multi-carrier NOMA",

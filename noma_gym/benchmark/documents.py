@@ -17,7 +17,8 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 76rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere }
 h2 { margin-top: 2.5rem; border-bottom: 2px solid #dde2ea } h3 { font-size: 1rem }
-nav a { margin-right: 1rem; white-space: nowrap } div { overflow-x: auto } img { max-width: 100% }
+nav a { margin-right: 1rem; white-space: nowrap } div { overflow-x: auto }
+img { width: 36rem; max-width: 100%; margin: .5rem 1rem .5rem 0; vertical-align: top }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .6rem; border-bottom: 1px solid #dde2ea; text-align: right }
 th { vertical-align: bottom; overflow-wrap: normal } td { white-space: nowrap }
