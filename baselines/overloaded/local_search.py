@@ -46,7 +46,7 @@ class Search(NamedTuple):
 
 def new_search(cell: Cell) -> Search:
     """Return the buffers for a cell's present users."""
-    users, subcarriers = np.flatnonzero(cell.demands), len(cell.standing)
+    users, subcarriers = cell.demands.nonzero()[0], len(cell.standing)
     return Search(
         users=users,
         numbers=np.empty(len(cell.demands), dtype=np.int64),
@@ -56,7 +56,7 @@ def new_search(cell: Cell) -> Search:
         rates=np.empty(len(users)),
         burdens=np.empty(len(users)),
         counts=np.empty(len(users), dtype=np.int64),
-        holders=np.full(subcarriers, IDLE, dtype=np.int64),
+        holders=np.empty(subcarriers, dtype=np.int64),
         order=np.empty(subcarriers, dtype=np.int64),
         own=np.empty(subcarriers),
     )
@@ -81,6 +81,7 @@ def _load(cell: Cell, search: Search) -> None:
     for demand in cell.demands:
         top_demand = max(top_demand, demand)
     search.numbers.fill(IDLE)
+    search.holders.fill(IDLE)
     for index, user in enumerate(search.users):
         search.numbers[user] = index
         search.squares[index] = max((cell.demands[user] / top_demand) ** 2, 1e-100)
@@ -205,16 +206,25 @@ def start(cell: Cell, search: Search, from_standing: bool) -> None:
         _construct(search)
 
 
+@kernel
+def _improve(cell: Cell, search: Search, from_standing: bool, phases: int, rounds: int) -> None:
+    if len(search.users) == 0:
+        search.holders.fill(IDLE)
+        return
+    start(cell, search, from_standing)
+    for _ in range(rounds if phases else 0):
+        changes = move_subcarriers(search)
+        if changes + (swap_subcarriers(search) if phases > 1 else 0) == 0:
+            break
+    for n in range(len(search.holders)):
+        search.holders[n] = search.users[search.holders[n]]
+
+
 def improved(cell: Cell, *, from_standing: bool, phases: int, rounds: int = 1) -> Ints:
     """Return each subcarrier's user after up to `rounds` runs of the first `phases` phases."""
     search = new_search(cell)
-    if len(search.users) == 0:
-        return search.holders
-    start(cell, search, from_standing)
-    for _ in range(rounds if phases else 0):
-        if not move_subcarriers(search) + (phases > 1 and swap_subcarriers(search)):
-            break
-    return search.users[search.holders]
+    _improve(cell, search, from_standing, phases, rounds)
+    return search.holders
 
 
 def picks_after(phases: int, problem: WhmsProblem) -> Ints:

@@ -82,6 +82,11 @@ class ActionForm(ABC):
         """Return a copy of the world's observations, with what this form adds."""
         return observations.copy()
 
+    def view(self, observations: Observations) -> Observations:
+        """Return the same, but without a copy where this form adds nothing."""
+        adds_nothing = observations.shape[1] == sum(self.layout.sizes)
+        return observations if adds_nothing else self.observe(observations)
+
     def _choices(self, picks: Ints) -> Ints:
         return np.where(picks == IDLE, self.num_users, picks).ravel()
 

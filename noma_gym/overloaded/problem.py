@@ -89,7 +89,8 @@ class WhmsProblem(Problem):
 def to_cell(problem: WhmsProblem) -> Cell:
     """Return the kernels' view of a problem."""
     rates = np.ascontiguousarray(np.atleast_2d(problem.subcarrier_rates))
-    standing = np.full(rates.shape[1], IDLE, dtype=np.int64)
-    if problem.assignment is not None:
+    if problem.assignment is None:
+        standing = np.full(rates.shape[1], IDLE, dtype=np.int64)
+    else:
         standing = to_picks(problem.assignment, 1).ravel()
     return Cell(rates, problem.demands, standing, float(problem.switching_cost))
