@@ -29,7 +29,7 @@ def test_example_comes_near_the_optimum(name, in_tmp, monkeypatch):
         noma_gym, "evaluate", lambda *args, **keys: reports.append(evaluate(*args, **keys))
     )
     monkeypatch.setattr("noma_gym.agents.training._CHECKPOINTS", 2)
-    runpy.run_path(ROOT / "examples" / f"{name}.py")
+    runpy.run_path(f"{ROOT}/examples/{name}.py")
     optimal, own, _ = (entry["return"]["mean"] for entry in reports[0]["policies"].values())
     assert own > 0.93 * optimal
 
@@ -37,7 +37,7 @@ def test_example_comes_near_the_optimum(name, in_tmp, monkeypatch):
 def test_minari_example(in_tmp, monkeypatch, capsys):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(in_tmp))
     with warnings.catch_warnings(action="ignore"):  # Minari asks for an author and a link.
-        runpy.run_path(ROOT / "examples" / "minari_dataset.py")
+        runpy.run_path(f"{ROOT}/examples/minari_dataset.py")
     assert "5 episodes, 100 steps; replayed alike: True" in capsys.readouterr().out
 
 
