@@ -65,6 +65,11 @@ class Recipe(Checked):
         check_size("num_envs × rollout", self.num_envs * self.rollout, 10**7)
         return self
 
+    @property
+    def bootstraps(self) -> bool:
+        """Whether training needs the last observation of an episode."""
+        return self.gamma > 0 or self.algo in ("sac", "dqn")
+
     def training_settings(self, env_id: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return the user's settings, and those of the recipe that agree with them."""
         settings = {**given, "action": self.action}

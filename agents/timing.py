@@ -27,7 +27,7 @@ def environment_percent(env_id: str) -> float:
     """Return the share of the recipe's updates that the environment and its adapter take."""
     recipe = recipe_for(env_id, None, None, {})
     batch = Batch(env_id, recipe.num_envs, recipe.training_settings(env_id, {}))
-    envs = _Timed(VectorEnv(batch), recipe.twins, infos=False, bootstrap=recipe.gamma > 0)
+    envs = _Timed(VectorEnv(batch), recipe.twins, infos=False, bootstrap=recipe.bootstraps)
     envs.seed(0)
     model = new_model(recipe, envs).learn(1)  # Compiles.
     envs.seconds, start = 0.0, time.perf_counter()

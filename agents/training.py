@@ -87,10 +87,7 @@ def _reference(plan: Plan) -> dict[str, Any]:
     name = dynamics_type(plan.env).main_baselines[0]
     player = Player(name, name, plan.env, plan.settings)
     seeds = range(VALIDATION_SEED, VALIDATION_SEED + plan.recipe.validation_episodes)
-    return {
-        "policy": name,
-        "return": float(np.mean([player.play(seed).total_reward for seed in seeds])),
-    }
+    return {"policy": name, "return": player.mean_return(seeds)}
 
 
 def _carry_out(run: Run, quiet: bool) -> None:
@@ -102,8 +99,7 @@ def _carry_out(run: Run, quiet: bool) -> None:
     check_size(
         "users × subcarriers × the recipe's num_envs or minibatch", links, _MAX_LINKS_AT_ONCE
     )
-    keeps_ends = recipe.gamma > 0 or recipe.algo in ("sac", "dqn")
-    envs = NativeVecEnv(VectorEnv(batch), recipe.twins, infos=False, bootstrap=keeps_ends)
+    envs = NativeVecEnv(VectorEnv(batch), recipe.twins, infos=False, bootstrap=recipe.bootstraps)
     seeds = np.random.default_rng([plan.seed, done]).integers(TRAINING_SEED, size=4).tolist()
     torch.manual_seed(seeds[0])
     torch.set_flush_denormal(True)  # Sharp softmaxes make many, and each costs a hundred cycles.

@@ -148,11 +148,16 @@ def to_assignment(picks: Ints, num_users: int) -> Bools:
     return table[:-1]
 
 
-def given_picks(assignment: Bools | None, places: int) -> Ints:
-    """Return the picks of the assignment that a problem must bring for a power method."""
+def given_assignment(assignment: Bools | None) -> Bools:
+    """Return the assignment that a problem must bring for a power method."""
     if assignment is None:
         raise InputError(
             "this method allocates power only, so the problem needs the key 'assignment': "
             "0 or 1 for each user (row) and subcarrier (column)"
         )
-    return to_picks(assignment, places)
+    return assignment
+
+
+def given_picks(assignment: Bools | None, places: int) -> Ints:
+    """Return the picks of `given_assignment`."""
+    return to_picks(given_assignment(assignment), places)

@@ -21,7 +21,7 @@ from noma_gym.hetnet.problem import HetNetProblem, Network, Starts, to_network
 from noma_gym.hetnet.solution import to_solution
 from noma_gym.jit import kernel
 from noma_gym.numerics import LN2
-from noma_gym.problem import Solution, given_picks, to_picks
+from noma_gym.problem import Solution, given_assignment, given_picks, to_picks
 from noma_gym.validation import Positive, checked_options
 
 _MAX_TANGENTS = 300
@@ -69,9 +69,7 @@ def _dinkelbach(network: Network, work: Work, weight: float, tolerance: float) -
     return count
 
 
-def run_nested(
-    network: Network, picks: Ints, work: Work, tolerance: float = 1e-3
-) -> dict[str, float]:
+def run_nested(network: Network, picks: Ints, work: Work, tolerance: float) -> dict[str, float]:
     """Algorithm 3. The step's solver first decides which rate targets must be given up."""
     if not allocate(network, work, picks, 1):
         return {"tangents": 0, "dinkelbach": 0}
@@ -101,8 +99,7 @@ def powered(problem: HetNetProblem, assignment: Bools, starts: int = STARTS) -> 
 @checked_options
 def power(problem: HetNetProblem, *, starts: Starts = STARTS) -> Solution:
     """Locally optimal energy for the problem's assignment, as the step allocates it."""
-    given_picks(problem.assignment, 1)
-    return powered(problem, problem.assignment, starts)
+    return powered(problem, given_assignment(problem.assignment), starts)
 
 
 @checked_options

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_gym.arrays import Floats
 from noma_gym.hetnet.problem import HetNetProblem
-from noma_gym.problem import Solution, given_picks
+from noma_gym.problem import Solution, given_assignment
 from noma_gym.validation import checked_options
 
 _MAX_ORDERS = 4
@@ -105,8 +105,8 @@ class _Model:
 @checked_options
 def slsqp(problem: HetNetProblem) -> Solution:
     """A local optimum if SLSQP finds one. It has no rule for targets that cannot be met."""
-    given_picks(problem.assignment, 1)
-    model, table = _Model(problem), np.zeros(problem.assignment.shape)
+    assignment = given_assignment(problem.assignment)
+    model, table = _Model(problem), np.zeros(assignment.shape)
     energy = np.zeros(len(model.gain))
     if model.gain.any():
         energy += 0.1 / model.limits.sum(axis=1).max()
@@ -120,4 +120,4 @@ def slsqp(problem: HetNetProblem) -> Solution:
     table[model.user, model.carrier] = energy
     gee = float(rates.sum() / (energy.sum() + model.circuit)) if rates.any() else 0.0
     met = bool((rates >= problem.min_rates).all())
-    return Solution(gee, None, problem.assignment.copy(), table, rates, met)
+    return Solution(gee, None, assignment.copy(), table, rates, met)

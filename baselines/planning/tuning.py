@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
-
 from noma_gym import registry
 from noma_gym.benchmark.episodes import Player
 from noma_gym.benchmark.seeds import VALIDATION_SEED, SeedRange
@@ -51,7 +49,7 @@ def tune(env_id: str, episodes: int, settings: Mapping[str, Any], *, quiet: bool
 
     def mean_return(name: str, parameters: Parameters) -> float:
         player = Player(name, partial(families[name].function, **parameters), env_id, settings)
-        mean = float(np.mean([player.play(seed).total_reward for seed in run.seeds]))
+        mean = player.mean_return(run.seeds)
         advance(0, f"{name}: {mean:.4g}")
         return mean
 

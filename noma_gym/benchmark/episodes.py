@@ -72,6 +72,10 @@ class Player:
         per_step = np.nanmean(seconds) if len(seconds) > 1 else seconds[0]
         return Episode(total, summary, float(per_step * self.env.batch.form.steps_per_slot))
 
+    def mean_return(self, seeds: Iterable[int]) -> float:
+        """Play an episode for each seed, and return their mean total reward."""
+        return float(np.mean([self.play(seed).total_reward for seed in seeds]))
+
 
 def labelled(policies: Any) -> dict[str, Any]:
     """Return policies by the names that tables show: a dict's keys, or names made for them."""

@@ -132,8 +132,6 @@ class SolverScheduler:
     def __call__(self, batch: Batch, row: int) -> Ints:
         answer = self._solver(batch.problem(row))
         layout, places = batch.dynamics.layout, batch.dynamics.quotas.places
-        if isinstance(answer, Solution) and answer.assignment.shape == layout.shape("link"):
-            return to_picks(answer.assignment, places)
         table = answer.assignment if isinstance(answer, Solution) else answer
         name = "the policy's assignment"
         table = checked_assignment(name, table, layout.shape("link"), places)
