@@ -79,7 +79,7 @@ class Agent:
             form, rows = form_of(batch), np.arange(batch.num_envs) == row
             form.clear(rows)
             for _ in range(form.steps_per_slot):
-                action = actor.predict(form.observe(batch.dynamics.observations)[row])[0]
+                action = actor.predict(form.view(batch.dynamics.observations)[row])[0]
                 actions = np.broadcast_to(action, (batch.num_envs, *action.shape))
                 form.decode(form.checked(actions, (batch.num_envs,)), rows)
             picks = form.board.picks[row].copy()

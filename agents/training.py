@@ -30,6 +30,7 @@ from .checkpoint import BEST, LAST, read_checkpoint
 from .imitation import imitate
 from .recipe import recipe_for
 from .run import Plan, Run, command_for
+from .shape import shape_of
 
 _CHECKPOINTS = 20
 _LONGEST_GAP_S = 120.0
@@ -48,8 +49,9 @@ class _Monitor(BaseCallback):
         self.advance: Callable[..., None] = lambda *_: None
 
     def _validation_return(self, model: BaseAlgorithm) -> float:
-        policy: Any = model.policy
-        actor, envs = Actor(policy.network, policy.shape), self._envs
+        network: Any = model.policy.network
+        envs = self._envs  # A recipe may train at another size.
+        actor = Actor(network, shape_of(envs.batch.form, envs.batch.settings.action))
         observations, total, over = envs.reset(seed=VALIDATION_SEED)[0], 0.0, False
         while not over:
             observations, rewards, terminated, truncated, _ = envs.step(
@@ -102,7 +104,6 @@ def _carry_out(run: Run, quiet: bool) -> None:
     envs = NativeVecEnv(VectorEnv(batch), recipe.twins, infos=False, bootstrap=recipe.bootstraps)
     seeds = np.random.default_rng([plan.seed, done]).integers(TRAINING_SEED, size=4).tolist()
     torch.manual_seed(seeds[0])
-    torch.set_flush_denormal(True)  # Sharp softmaxes make many, and each costs a hundred cycles.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         model = new_model(recipe, envs)
@@ -127,7 +128,6 @@ def _carry_out(run: Run, quiet: bool) -> None:
             model.learn(recipe.steps - done, monitor, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
             monitor.checkpoint(model)
     model.logger.close()
-    torch.set_flush_denormal(False)
 
 
 def _never_started(folder: Path) -> bool:
@@ -199,5 +199,9 @@ def train(
         raise InputError(
             f"{folder} already exists; choose another folder, or go on with its run by --resume"
         )
-    _carry_out(run, quiet)
+    torch.set_flush_denormal(True)  # Sharp softmaxes make many, and each costs a hundred cycles.
+    try:
+        _carry_out(run, quiet)
+    finally:
+        torch.set_flush_denormal(False)
     return folder

@@ -187,6 +187,13 @@ def test_same_seed_same_agent_and_a_warm_start_is_labelled(tmp_path):
     assert str(report).count("warm start: imitated greedy") == 2
 
 
+@pytest.mark.parametrize("env_id", IDS)
+def test_every_recipe_trains(env_id, tmp_path):
+    brief = {"num_envs": 16, "rollout": 2, "imitation_steps": 32, "validation_episodes": 1}
+    train(env_id, tmp_path, steps=32, recipe=brief, quiet=True, episode_length=10)
+    assert np.isfinite(mean_return(env_id, [tmp_path], 1, episode_length=10)[0])
+
+
 def test_killed_run_resumes(in_tmp):
     words = [*COMMAND, "train", "NomaWsr-v0", "--steps=20000", "--out=run", "--set=num_users=4"]
     words += [f"--recipe={key}={value}" for key, value in BRIEF.items()]

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import time
 
+import numpy as np
 import pytest
 from helpers import COMMAND, IDS, mean_return
 
@@ -128,6 +129,17 @@ def test_killed_run_resumes(cli, in_tmp):
     cli("benchmark", "slow.toml", "--out", "out")
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     check_slow(in_tmp / "out")
+
+
+def test_changed_trace_is_run_anew(cli, in_tmp):
+    suite = SLOW.replace("120", "2").replace("episode_length = 2", 'trace = "snr_db.npy"')
+    (in_tmp / "traced.toml").write_text(suite)
+    found = []
+    for level_db in (0.0, 30.0):
+        np.save(in_tmp / "snr_db.npy", np.full((4, 3, 2), level_db))
+        cli("benchmark", "traced.toml", "--out", "out")
+        found.append(returns(in_tmp / "out")[0][0])
+    assert found[1] > 5 * found[0]
 
 
 def test_cluster_survives_the_loss_of_a_worker(in_tmp):

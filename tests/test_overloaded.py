@@ -172,6 +172,6 @@ def test_shares_are_apportioned_optimally_and_move_few_subcarriers(seed):
 
 def test_fading_without_the_additions_is_the_parent():
     off = {"fading": "none", "path_loss": False, "switching_cost": 0, "speed_kmh": 0}
-    same = {"slot_s": 1.0, "max_noise_w": 1e-10, "num_subcarriers": 72}
+    same = {"slot_s": 1.0, "max_noise_w": 1e-10, "num_subcarriers": 72, "csi_delay": 0}
     child, parent = play("FadingOfdma-v0", "whms", **off, **same), play(ENV, "whms")
     np.testing.assert_array_equal(column(child, "rates_bps"), column(parent, "rates_bps"))

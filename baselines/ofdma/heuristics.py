@@ -12,7 +12,15 @@ from noma_gym.numerics import copy_into
 from noma_gym.ofdma.bound import Dual, new_dual, relax
 from noma_gym.ofdma.links import Links, new_links, select
 from noma_gym.ofdma.power import allocate, is_coupled, judge, serve_all, serve_alone
-from noma_gym.ofdma.problem import MIN_POWER, MIN_RATE, SUM_RATE, Cell, OfdmaProblem, to_cell
+from noma_gym.ofdma.problem import (
+    MIN_POWER,
+    MIN_RATE,
+    SUM_RATE,
+    Cell,
+    OfdmaProblem,
+    equal_split_w,
+    to_cell,
+)
 from noma_gym.ofdma.solution import to_solution
 from noma_gym.problem import IDLE, Solution, given_picks
 from noma_gym.streams import Stream, uniform
@@ -29,8 +37,7 @@ Merit = tuple[float, float, float]
 def rates_alone(cell: Cell) -> Floats:
     """Return each link's nats at an equal split of the power."""
     users, subcarriers = cell.cnr.shape
-    spread_w = np.minimum(cell.user_budgets * users, cell.budget) / subcarriers
-    power = np.minimum(cell.caps, spread_w[:, None])
+    power = equal_split_w(cell)
     level_w = np.expm1(np.minimum(cell.targets * users / subcarriers, 50.0))
     level_w = level_w / np.maximum(cell.cnr.mean(axis=1), 1e-100)
     return np.log1p(cell.cnr * np.where(np.isinf(power), level_w[:, None], power))

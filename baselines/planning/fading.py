@@ -1,6 +1,5 @@
 """Classical schedulers for FadingOfdma-v0."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,13 @@ from noma_gym.overloaded.problem import WhmsProblem, to_cell
 from noma_gym.problem import to_assignment
 
 from ..overloaded.local_search import improved
-from .families import Family, Parameters, Planner
+from .families import Family, Planner
 from .oracles import Oracle
 
 _ROUNDS = 20
-_FORESIGHT = (1.0, 0.7, 0.4, 0.2)
+_FORESIGHT = (1.0, 0.5, 0.25, 0.125)
 """The weights that the oracle gives to the rates of this period and the next ones."""
+_ORACLE_STICKINESS = 0.5
 
 
 def _searched(problem: WhmsProblem, rates: Floats, stickiness: float) -> Ints:
@@ -25,23 +25,31 @@ def _searched(problem: WhmsProblem, rates: Floats, stickiness: float) -> Ints:
     return improved(cell, from_standing=True, phases=2, rounds=_ROUNDS)[:, None]
 
 
-def hysteresis(problem: WhmsProblem, *, stickiness: float, trend: float) -> Bools:
-    """WHMS local search to the end, on rates carried forward by `trend` times their last change.
-
-    It plans as if switching cost `stickiness` times what it does.
-    """
+def _forecast(problem: WhmsProblem, trend: float, doubt: float, reversion: float) -> Floats:
     rates = problem.subcarrier_rates
-    if problem.previous_rates is not None:
-        rates = np.maximum(rates + trend * (rates - problem.previous_rates), 0.1 * rates)
+    if problem.previous_rates is None:
+        return rates
+    change = rates - problem.previous_rates
+    # One less the correlation of a user's last two reports: near 0 if it is slow.
+    unrest = (change**2).mean(1, keepdims=True) / (2.0 * rates.var(1, keepdims=True) + 1e-300)
+    unrest = np.sqrt(np.minimum(unrest, 1.0))
+    to_mean = rates.mean(1, keepdims=True) - rates
+    forecast = rates + (trend - doubt * unrest) * change + reversion * unrest * to_mean
+    return np.maximum(forecast, 0.1 * rates)
+
+
+def hysteresis(problem: WhmsProblem, *, stickiness: float, **forecasting: float) -> Bools:
+    """WHMS local search to the end, as if switching cost `stickiness` times what it does.
+
+    Rates are carried forward by `trend` times their last change. The faster a user's channel
+    changes, the more `doubt` is taken off that, and `reversion` draws its rates to their mean.
+    """
+    rates = _forecast(problem, **forecasting)
     return to_assignment(_searched(problem, rates, stickiness), len(problem.demands))
 
 
 class _Foresight(Oracle):
     """The same search on a weighted mean of the true rates to come."""
-
-    def __init__(self, tuned: Mapping[str, Parameters]) -> None:
-        super().__init__()
-        self._stickiness = tuned["hysteresis"]["stickiness"]
 
     def __call__(self, batch: Batch, row: int) -> Ints:
         twin, problem = self.twin(batch), batch.problem(row)
@@ -54,7 +62,7 @@ class _Foresight(Oracle):
             stays = world.demands[row] == demands
             rates[stays] = world.rates[row, stays]
             total += weight * rates
-        return _searched(problem, total, self._stickiness)  # type: ignore[arg-type]
+        return _searched(problem, total, _ORACLE_STICKINESS)  # type: ignore[arg-type]
 
 
 PLANNER = Planner(
@@ -63,9 +71,11 @@ PLANNER = Planner(
             hysteresis,
             {
                 "stickiness": (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.25, 1.5),
-                "trend": (0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.5),
+                "trend": (-0.3, 0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0),
+                "doubt": (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0),
+                "reversion": (0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0),
             },
         )
     },
-    _Foresight,
+    lambda tuned: _Foresight(),
 )

@@ -1,19 +1,14 @@
 """Classical schedulers for SolarHetNet-v0."""
 
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from noma_gym.arrays import Bools, Floats
 from noma_gym.hetnet.problem import SolarProblem
-from noma_gym.policies.adapters import SolverScheduler
 
 from ..hetnet.cover import covering, usual_strengths
 from ..hetnet.power import powered
-from .families import Family, Parameters, Planner
-from .oracles import Rollout
+from .families import Family, Planner
+from .hindsight import Hindsight
 
 
 def allowance(problem: SolarProblem, hope: float) -> Floats:
@@ -29,14 +24,16 @@ def allowance(problem: SolarProblem, hope: float) -> Floats:
 
 
 def admission(
-    problem: SolarProblem, *, hope: float, price: float, ration: float, links: float
+    problem: SolarProblem, *, hope: float, price: float, ration: float, floor: float, links: float
 ) -> Bools:
     """`cover` with `links` subcarriers each for the users whom the batteries can afford.
 
     A user may need `price` times its station's allowance. The energy is then solved within `ration`
-    times the allowance, and whoever misses its target there is left out.
+    times the allowance, and whoever misses its target there is left out. A station pays for its
+    circuit whatever it sends, so its allowance is at least `floor` times that.
     """
-    weights, budget = usual_strengths(problem), allowance(problem, hope)
+    weights = usual_strengths(problem)
+    budget = np.maximum(allowance(problem, hope), floor * problem.circuit_energy_j)
     need = np.expm1(problem.min_rates * np.log(2.0))
     weights *= (need <= price * budget[problem.cell] * weights.max(axis=1))[:, None]
     rationed = np.minimum(problem.available_energy_j, problem.circuit_energy_j + ration * budget)
@@ -44,13 +41,6 @@ def admission(
     first = covering(weights, problem.quotas, int(links))
     served = powered(within, first, 1).rates >= problem.min_rates
     return covering(weights * served[:, None], problem.quotas, int(links))
-
-
-def _oracle(tuned: Mapping[str, Parameters]) -> Rollout:
-    usual: Any = tuned["admission"]
-    scaled = [{"price": usual["price"] * by, "ration": usual["ration"] * by} for by in (1, 0.5, 2)]
-    changes: list[Any] = [*scaled, {"links": 3.0 - min(usual["links"], 2.0)}]
-    return Rollout([SolverScheduler(partial(admission, **usual | each)) for each in changes], 24)
 
 
 PLANNER = Planner(
@@ -61,9 +51,10 @@ PLANNER = Planner(
                 "hope": (0.2, 0.35, 0.5, 0.7, 0.85, 1.0),
                 "price": (0.05, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75, 1.0, 2.0),
                 "ration": (0.7, 1.0, 1.4, 2.0, 3.0, 5.0),
+                "floor": (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0),
                 "links": (1.0, 2.0, 3.0),
             },
         )
     },
-    _oracle,
+    lambda tuned: Hindsight(),
 )

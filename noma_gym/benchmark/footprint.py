@@ -1,13 +1,20 @@
-"""Start-up time and memory, each measured in a new process."""
+"""Start-up time and memory."""
 
+import gc
 import subprocess
 import sys
+import tempfile
 import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
 
+import numpy as np
 import psutil
 
 from noma_gym.benchmark.timing import vector_stepping
 
+_ARRAY_BYTES = 100_000_000
 _FIRST_STEP = """
 import gymnasium, noma_gym
 env = gymnasium.make({env_id!r})
@@ -45,3 +52,40 @@ def megabytes(env_id: str, num_envs: int, steps: int) -> tuple[float, float]:
     code = f"from {__name__} import _print_megabytes as run; run({env_id!r}, {num_envs}, {steps})"
     before, after = map(float, _run(code).split())
     return before, after
+
+
+def _write_arrays(folder: Path) -> None:
+    import h5py
+    from scipy import io
+
+    real = np.random.default_rng(0).random((_ARRAY_BYTES // 400, 10, 10), dtype=np.float32)
+    paired = real.reshape(-1, 10, 20).view(np.complex64)
+    np.save(folder / "real.npy", real)
+    np.savez(folder / "complex.npz", paired)
+    io.savemat(folder / "real.mat", {"h": real})
+    io.savemat(folder / "complex.mat", {"h": paired})
+    with h5py.File(folder / "v7.3.mat", "w") as file:
+        file["h"] = real.T
+
+
+def trace_memory_ratio() -> float:
+    """Return the most that 64 environments allocate for a 100 MB array, over its size."""
+    peaks = []
+    with tempfile.TemporaryDirectory() as folder:
+        _write_arrays(Path(folder))
+        for path in Path(folder).iterdir():
+            make = partial(
+                vector_stepping,
+                "NomaWsr-v0",
+                64,
+                trace=path,
+                trace_unit="gain",
+                trace_mean_snr_db=20,
+            )
+            make()  # Imports and compiles.
+            gc.collect()  # Or the second would share the first one's trace.
+            tracemalloc.start()
+            make()
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+    return max(peaks) / _ARRAY_BYTES

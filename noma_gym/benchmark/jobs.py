@@ -6,7 +6,9 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +17,7 @@ from noma_gym.benchmark.suite import Suite
 from noma_gym.errors import InputError
 from noma_gym.policies.making import policy_names, trusted
 from noma_gym.policies.user_code import describe_failure
-from noma_gym.version import __version__, versions
+from noma_gym.version import versions
 
 RESULTS_FORMAT = 1
 _EPISODES_PER_JOB = 10
@@ -51,19 +53,33 @@ def _located(policy: str, env_id: str, folder: Path) -> tuple[str, Path | None]:
     return (f"{code}:{name}", code) if colon and os.path.exists(code) else (policy, None)  # noqa: PTH110
 
 
-def _digest(path: Path | None) -> str:
-    path = path / "best.safetensors" if path and path.is_dir() else path
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path and path.is_file() else ""
+def _digest(files: Iterable[Path]) -> str:
+    total = hashlib.sha256()
+    for path in sorted(each for each in files if each.is_file()):
+        with path.open("rb") as file:
+            total.update(hashlib.file_digest(file, "sha256").digest())
+    return total.hexdigest()
+
+
+def _package_digest() -> str:
+    """Covers the code, the tunings and the shipped agents, which can change under one version."""
+    specs = (find_spec(f"noma_gym{part}") for part in ("", ".baselines", ".agents"))
+    folders = {Path(spec.origin).parent for spec in specs if spec and spec.origin}
+    files = {path for folder in folders for path in folder.rglob("*")}
+    return _digest(path for path in files if "__pycache__" not in path.parts)
 
 
 def jobs_of(suite: Suite, allow_pickle: bool) -> Iterator[Job]:
     """Split a suite into jobs, the same ones for any number of workers."""
+    package = _package_digest()
+    contents = cache(lambda path: _digest([path, *path.glob("*")] if path else []))
     for index, cell in enumerate(suite.cells):
         settings, stop = suite.located_settings(cell), cell.seed + cell.episodes
+        traces = [contents(path) for path in suite.traces(cell).values()]
         for entrant in cell.entrants:
             for run, written in enumerate(entrant.runs):
                 policy, source = _located(written, cell.env, suite.folder)
-                identity = json.dumps([__version__, index, entrant.name, run, _digest(source)])
+                identity = json.dumps([package, traces, index, entrant.name, run, contents(source)])
                 stem = hashlib.sha256(identity.encode()).hexdigest()[:16]
                 for first in range(cell.seed, stop, _EPISODES_PER_JOB):
                     seeds = range(first, min(first + _EPISODES_PER_JOB, stop))

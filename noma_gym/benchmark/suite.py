@@ -73,16 +73,17 @@ class Suite(NamedTuple):
     cells: list[Cell]
     folder: Path
 
-    def located_settings(self, cell: Cell) -> dict[str, Any]:
-        """Return a cell's settings with paths that hold in any process."""
-        paths = {
-            name: value
+    def traces(self, cell: Cell) -> dict[str, Path]:
+        """Return the files and folders that a cell's settings name."""
+        return {
+            name: self.folder / Path(value).expanduser()
             for name, value in cell.settings.items()
             if name.endswith("trace") and isinstance(value, str)
         }
-        return cell.settings | {
-            name: str(self.folder / Path(value).expanduser()) for name, value in paths.items()
-        }
+
+    def located_settings(self, cell: Cell) -> dict[str, Any]:
+        """Return a cell's settings with paths that hold in any process."""
+        return cell.settings | {name: str(path) for name, path in self.traces(cell).items()}
 
 
 def _cells(index: int, keys: dict[str, Any], suite: _Suite) -> list[Cell]:

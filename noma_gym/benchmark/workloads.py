@@ -11,6 +11,7 @@ import gymnasium
 from noma_gym import registry
 from noma_gym.benchmark import footprint
 from noma_gym.benchmark.against_slsqp import compare
+from noma_gym.benchmark.speed_up import percent_of_plain_speed_up
 from noma_gym.benchmark.timing import cart, stepping, time_ratio, vector_stepping
 from noma_gym.envs.batch import dynamics_type
 from noma_gym.policies import make_policy
@@ -149,3 +150,7 @@ def workloads() -> Iterator[Workload]:
     yield _step_over_parent("NomaQueues-v0", "NomaWsr-v0")
     yield _step_over_parent("FadingOfdma-v0", "OverloadedOfdma-v0")
     yield _step_over_parent("SolarHetNet-v0", "HarvestingHetNet-v0")
+    yield Workload("Trace of 100 MB: peak memory", "times", 3, footprint.trace_memory_ratio)
+    yield Workload(
+        "Two jobs: speed-up over plain processes'", "%", 85, percent_of_plain_speed_up, True
+    )

@@ -78,14 +78,9 @@ class ActionForm(ABC):
     def clear(self, rows: Bools) -> None:  # noqa: B027
         """Forget the picks of a slot that is over."""
 
-    def observe(self, observations: Observations) -> Observations:
-        """Return a copy of the world's observations, with what this form adds."""
-        return observations.copy()
-
     def view(self, observations: Observations) -> Observations:
-        """Return the same, but without a copy where this form adds nothing."""
-        adds_nothing = observations.shape[1] == sum(self.layout.sizes)
-        return observations if adds_nothing else self.observe(observations)
+        """Return the world's observations with what this form adds; the same array if nothing."""
+        return observations
 
     def _choices(self, picks: Ints) -> Ints:
         return np.where(picks == IDLE, self.num_users, picks).ravel()
@@ -161,7 +156,7 @@ class Sequential(ActionForm):
         self.board.held[rows] = 0
         self.turns[rows] = 0
 
-    def observe(self, observations: Observations) -> Observations:
+    def view(self, observations: Observations) -> Observations:
         extended = np.zeros((self.num_envs, sum(self.layout.sizes)), dtype=np.float32)
         extended[:, : observations.shape[1]] = observations
         blocks = self.layout.split(extended)

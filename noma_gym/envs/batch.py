@@ -79,7 +79,7 @@ class Batch:
 
     def observe(self) -> Observations:
         """Return every environment's observation in a new array."""
-        return self.form.observe(self.dynamics.observations)
+        return self.form.view(self.dynamics.observations).copy()
 
     def problem(self, row: int) -> Problem:
         """Return what one environment asks now."""

@@ -1,7 +1,7 @@
 """HarvestingHetNet-v0 and SolarHetNet-v0. `docs/hetnet.md` and `docs/solar.md` describe them."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -156,30 +156,19 @@ class HarvestingHetNet(Dynamics[HetNetSettings]):
 
     def problem(self, row: int) -> HetNetProblem:
         settings, network = self.settings, self.rules.network
-        keys: dict[str, Any] = {
-            "gains": self.world.known[row].reshape(-1, *self.layout.shape("link"))
-            * settings.noise_j,
-            "cell": network.home.copy(),
-            "noise_j": settings.noise_j,
-            "available_energy_j": self.world.available[row].copy(),
-            "circuit_energy_j": network.circuit.copy(),
-            "max_subcarrier_energy_j": network.cap,
-            "min_rates": self.min_rates.copy(),
-            "max_users_per_subcarrier": settings.quota_limits[0],
-            "max_subcarriers_per_user": settings.quota_limits[1],
-            "sic_residual": network.sic_residual,
-            "assignment": None,
-        }
-        if not self.terminates:
-            return HetNetProblem.model_construct(**keys)
-        usual = (
-            self.sky.clear if self.sunlit else np.full(min(settings.episode_length, 86_400), 0.5)
-        )
-        return SolarProblem.model_construct(
-            **keys,
-            battery_j=self.rules.battery.copy(),
-            harvest_j=self.world.harvest[row].copy(),
-            clear_sky_j=np.outer(self.sky.peak, usual[self.slots[row] + 1 :]),
+        known = self.world.known[row].reshape(-1, *self.layout.shape("link"))
+        return HetNetProblem.model_construct(
+            gains=known * settings.noise_j,
+            cell=network.home.copy(),
+            noise_j=settings.noise_j,
+            available_energy_j=self.world.available[row].copy(),
+            circuit_energy_j=network.circuit.copy(),
+            max_subcarrier_energy_j=network.cap,
+            min_rates=self.min_rates.copy(),
+            max_users_per_subcarrier=settings.quota_limits[0],
+            max_subcarriers_per_user=settings.quota_limits[1],
+            sic_residual=network.sic_residual,
+            assignment=None,
         )
 
 
@@ -189,3 +178,13 @@ class SolarHetNet(HarvestingHetNet):
     settings_type = SolarSettings
     terminates = True
     main_baselines = ("tuned", "cover", "da-swap", "random")
+
+    def problem(self, row: int) -> SolarProblem:
+        slots = min(self.settings.episode_length, 86_400)
+        usual = self.sky.clear if self.sunlit else np.full(slots, 0.5)
+        return SolarProblem.model_construct(
+            **vars(super().problem(row)),
+            battery_j=self.rules.battery.copy(),
+            harvest_j=self.world.harvest[row].copy(),
+            clear_sky_j=np.outer(self.sky.peak, usual[self.slots[row] + 1 :]),
+        )

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from noma_gym.arrays import Bools, Floats, Ints
+from noma_gym.arrays import Bools, Ints
 from noma_gym.channels.channels import Channels, Radio, macro_cell, with_trace
 from noma_gym.envs.dynamics import SHARE_OF_BOUND, Dynamics, Metric
 from noma_gym.envs.layout import Feature, Layout, signed
@@ -13,7 +13,7 @@ from noma_gym.ofdma import dynamics as kernels
 from noma_gym.ofdma.bound import new_dual
 from noma_gym.ofdma.links import new_links
 from noma_gym.ofdma.planted import PLANTED_RATE, plant
-from noma_gym.ofdma.problem import MIN_POWER, SUM_RATE, Cell, OfdmaProblem, to_cell
+from noma_gym.ofdma.problem import MIN_POWER, SUM_RATE, Cell, OfdmaProblem, equal_split_w, to_cell
 from noma_gym.ofdma.settings import OfdmaSettings
 from noma_gym.problem import one_tier
 
@@ -25,13 +25,6 @@ _FEATURES = (
 )
 _NOMINAL_W = 0.05
 """Observations show the SNR at this power on a link that nothing limits."""
-
-
-def _equal_power(cell: Cell) -> Floats:
-    users, subcarriers = cell.cnr.shape
-    spread_w = np.minimum(cell.user_budgets * min(users, subcarriers), cell.budget) / subcarriers
-    power = np.minimum(cell.caps, spread_w[:, None])
-    return np.where(np.isinf(power), _NOMINAL_W, power)
 
 
 def _planted_optimum(cell: Cell) -> float:
@@ -61,7 +54,7 @@ class MultiUserOfdma(Dynamics[OfdmaSettings]):
         super().__init__(settings, num_envs, layout, one_tier(users, subcarriers, 1))
         self.blank = settings.blank_problem()
         cell = to_cell(self.blank)
-        equal_power = _equal_power(cell)
+        equal_power = np.nan_to_num(equal_split_w(cell), posinf=_NOMINAL_W)
         self.channels: Channels | None = None
         if settings.instances == "channels":
             noise_w = settings.noise_w(subcarriers)

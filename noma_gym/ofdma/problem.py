@@ -129,3 +129,10 @@ def to_cell(problem: OfdmaProblem) -> Cell:
         targets=filled(problem.min_rates, 0.0) * math.log(2.0),
         bit_levels=np.array(() if problem.bit_levels is None else problem.bit_levels, np.int64),
     )
+
+
+def equal_split_w(cell: Cell) -> Floats:
+    """Return each link's power at an equal split, which is infinite if nothing limits it."""
+    users, subcarriers = cell.cnr.shape
+    spread_w = np.minimum(cell.user_budgets * min(users, subcarriers), cell.budget) / subcarriers
+    return np.minimum(cell.caps, spread_w[:, None])

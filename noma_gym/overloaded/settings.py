@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from noma_gym.channels.settings import CellSettings, Fading, Hertz, SlotLength, Speed, Watts
+from noma_gym.channels.settings import CellSettings, Delay, Fading, Hertz, SlotLength, Speed, Watts
 from noma_gym.envs.dynamics import EpisodeLength, FormName
 from noma_gym.errors import check_size
 from noma_gym.validation import MAX_LINKS, MAX_USERS, Flag, Real, Share, Subcarriers, Users
@@ -71,7 +71,8 @@ class OverloadedSettings(CellSettings):
             geometry = ("cell_radius_m", "min_distance_m", "shadowing_db")
             self.refuse_changed(geometry, "without path_loss=True")
         if not self.selective:
-            self.refuse_changed(("csi_delay", "csi_error"), "without fading, path_loss or trace")
+            knowledge = ["csi_error"] + ["csi_delay"] * (self.csi_delay > 0)
+            self.refuse_changed(knowledge, "without fading, path_loss or trace")
         return self
 
 
@@ -80,9 +81,10 @@ class FadingSettings(OverloadedSettings):
 
     slot_s: SlotLength = 0.01
     fading: Fading = "TDL-A"
-    speed_kmh: Speed = [1.0, 6.0]  # noqa: RUF012 (pydantic copies it)
+    speed_kmh: Speed = [1.0, 15.0]  # noqa: RUF012 (pydantic copies it)
+    csi_delay: Delay = 1
     num_subcarriers: SubcarrierCount = 24
-    max_noise_w: MaxNoise = 1e-12
+    max_noise_w: MaxNoise = 1e-11
     path_loss: PathLoss = True
     switching_cost: SwitchingCost = 0.3
     reward: Reward = "whms"

@@ -19,7 +19,6 @@ SNR_RANGE_DB = (-60.0, 90.0)
 
 SNR_KEYS = ("snr", "snrdb", "sinr", "sinrdb")
 USER_KEYS = ("user", "userid", "users", "ue", "ueid")
-SUBCARRIER_KEYS = ("subcarrier", "subcarrierid", "subcarriers", "subchannel", "rb", "prb")
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat")
 _PACKED_SUFFIXES = (".xls", ".xlsx", ".ods", ".gz")
 _NOT_LOGS = (".", "~", "readme", "licen", "copying", "notice")

@@ -9,12 +9,13 @@ import pandas as pd
 from noma_gym.arrays import Ints
 from noma_gym.channels.settings import TraceSettings
 from noma_gym.errors import InputError
-from noma_gym.traces.drive_logs import SNR_KEYS, SUBCARRIER_KEYS, USER_KEYS, from_logs, snr_series
+from noma_gym.traces.drive_logs import SNR_KEYS, USER_KEYS, from_logs, snr_series
 from noma_gym.traces.tables import Column, Table, column_key, read_table
 from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
 from noma_gym.traces.trace import UNIT_NAMES, Trace, check_shape, from_grid
 
 VALUE_KEYS = (*UNIT_NAMES, "snr", "sinr")
+_SUBCARRIER_KEYS = ("subcarrier", "subcarrierid", "subcarriers", "subchannel", "rb", "prb")
 _TIME_KEYS = (*TIME_KEYS, "timems", "slot", "step", "sample", "frame")
 
 
@@ -65,7 +66,7 @@ def read_link_table(path: Path, options: TraceSettings) -> Trace:
             path, VALUE_KEYS, "snr_db, gain_db or gain (set trace_column for another)"
         )
     value_index, unit = _value_column(table, options)
-    time_index, *others = (table.find(keys) for keys in (_TIME_KEYS, USER_KEYS, SUBCARRIER_KEYS))
+    time_index, *others = (table.find(keys) for keys in (_TIME_KEYS, USER_KEYS, _SUBCARRIER_KEYS))
     if others == [None, None] and _is_drive_log(table, value_index, unit):
         return from_logs([snr_series(table, value_index)], has_users=False)
     if time_index is None:
