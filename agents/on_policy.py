@@ -89,7 +89,8 @@ class TwinBuffer(RolloutBuffer):
     """Judges each action against what its twins earned in the same world.
 
     Channels and traffic depend on the seed alone, so this takes their luck out of the advantage
-    and adds no bias. With `standardise`, every world also counts alike, however much is at stake.
+    and adds no bias. The critic likewise learns only how twins' values differ. With `standardise`,
+    every world also counts alike, however much is at stake.
     """
 
     def __init__(
@@ -103,6 +104,7 @@ class TwinBuffer(RolloutBuffer):
         if self._twins > 1:
             groups = self.advantages.reshape(self.buffer_size, -1, self._twins)
             groups -= groups.mean(axis=-1, keepdims=True)
+            self.returns = self.values + self.advantages
             if self._standardise:
                 spread = groups.std(axis=-1, keepdims=True)
                 groups /= spread + 0.1 * np.median(spread) + 1e-8

@@ -43,6 +43,7 @@ class Recipe(Checked):
     entropy: Annotated[Real, Field(ge=0)]
     value_weight: Annotated[Real, Field(ge=0)]
     reward_scale: Positive
+    critic_steps: Annotated[Whole, Field(ge=0)]
     width: Count
     layers: Count
     ignore: list[str]

@@ -79,6 +79,12 @@ class _Monitor(BaseCallback):
         if since >= self._run.plan.recipe.steps / _CHECKPOINTS or (since and overdue):
             self.checkpoint(self.model)
 
+    def _on_rollout_end(self) -> None:
+        recipe, policy = self._run.plan.recipe, self.model.policy
+        if recipe.critic_steps and getattr(policy, "critic", None) and recipe.algo.endswith("ppo"):
+            network: Any = policy.network
+            network.requires_grad_(self.model.num_timesteps > recipe.critic_steps)
+
     def _on_step(self) -> bool:
         self.locals["rewards"] *= self._run.plan.recipe.reward_scale
         self.advance(self.training_env.num_envs)

@@ -35,8 +35,8 @@ def _encoding(data: bytes) -> str:
 def read_text(path: Path) -> str:
     """Return a file's text, whatever its encoding and line ends.
 
-    Only names and numbers are ever taken from it, and those are ASCII in every legacy code page,
-    so bytes that are not UTF-8 need no guess.
+    Keys and numbers are ASCII in every legacy code page, so other bytes need no guess: they become
+    U+FFFD.
     """
     try:
         with path.open("rb") as file:

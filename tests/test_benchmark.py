@@ -11,7 +11,7 @@ from helpers import COMMAND, IDS, mean_return
 
 from noma_gym.benchmark.suite import STANDARD, read_suite
 
-NASTY = "=<script>document.title='x'</script> $a_b$ | \\input{x} & 50%"
+NASTY = "=<script>document.title='x'</script> $a_b$ | \\input{x} & 50% --ε Λ"
 SUITE = f"""
 episodes = 12
 [[task]]
@@ -78,10 +78,9 @@ def test_results_do_not_depend_on_the_workers_and_text_stays_text(cli, in_tmp):
     out = in_tmp / "one"
     page = (out / "report.html").read_text()
     assert "<script" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
-    assert (
-        r"\$a\_b\$ \textbar{} \textbackslash{}input\{x\} \& 50\%"
-        in (out / "tables.tex").read_text()
-    )
+    latex = (out / "tables.tex").read_text()
+    assert r"\$a\_b\$ \textbar{} \textbackslash{}input\{x\} \& 50\%" in latex
+    assert r"-{}-$\epsilon$ $\Lambda$" in latex
     assert r"=\<script\>" in (out / "report.md").read_text()
     with (out / "episodes.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -129,6 +128,15 @@ def test_killed_run_resumes(cli, in_tmp):
     cli("benchmark", "slow.toml", "--out", "out")
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     check_slow(in_tmp / "out")
+
+
+def test_suite_in_another_encoding(in_tmp):
+    path, text = in_tmp / "saved.toml", '# Zoë\ntitle = "Café"' + SLOW
+    path.write_text(text, encoding="utf-16")
+    assert read_suite(path).title == "Café"
+    path.write_text(text, encoding="cp1252")
+    with pytest.raises(ValueError, match="line 2 is in an unknown encoding"):
+        read_suite(path)
 
 
 def test_changed_trace_is_run_anew(cli, in_tmp):

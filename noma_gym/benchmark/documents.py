@@ -5,6 +5,8 @@ import csv
 import html
 import io
 import re
+import textwrap
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +26,12 @@ th, td { padding: .3rem .6rem; border-bottom: 1px solid #dde2ea; text-align: rig
 th { vertical-align: bottom; overflow-wrap: normal } td { white-space: nowrap }
 .text { text-align: left; white-space: normal; min-width: 7rem } p { color: #556; font-size: 13px }
 """
+_BREAK = r" \\ "
+_MATH = {
+    letter: name.capitalize() if letter.isupper() else name
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
+} | {"±": "pm", "µ": "mu", "×": "times", "≤": "leq", "≥": "geq", "≈": "approx", "∞": "infty"}
 _LATEX = {
     **{character: "\\" + character for character in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -34,12 +42,8 @@ _LATEX = {
     "|": r"\textbar{}",
     "[": "{[}",
     "*": "{*}",
-    "±": r"$\pm$",
-    "µ": r"$\mu$",
-    "×": r"$\times$",
-    "ρ": r"$\rho$",
-    "σ": r"$\sigma$",
     "−": "$-$",
+    **{character: f"$\\{name}$" for character, name in _MATH.items()},
 }
 
 
@@ -134,19 +138,29 @@ def to_markdown(document: Document) -> str:
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+    escaped = "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+    return re.sub("-(?=-)", "-{}", escaped)
+
+
+def _latex_row(cells: list[str], sides: str, width: int) -> str:
+    """Cells wrap at `width` characters, so that the table need not shrink much."""
+    wrapped = (map(_latex, textwrap.wrap(cell, width, break_long_words=False)) for cell in cells)
+    boxes = (
+        lines[0]
+        if len(lines) == 1
+        else rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{_BREAK.join(lines)}\end{{tabular}}"
+        for lines, side in zip(map(list, wrapped), sides, strict=True)
+    )
+    return " & ".join(boxes) + _BREAK
 
 
 def _latex_table(table: Table) -> Iterator[str]:
-    def column(index: int) -> str:
-        if index not in table.text_columns:
-            return "r"
-        return "p{6cm}" if any(len(row[index]) > 40 for row in table.rows) else "l"
-
-    head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (table.headings, *table.rows))
+    sides = "".join("rl"[index in table.text_columns] for index in range(len(table.headings)))
+    head = _latex_row(table.headings, sides, 13)
+    body = (_latex_row(row, sides, 42) for row in table.rows)
     yield rf"\begin{{table}}[htbp]\centering\caption{{{_latex(table.title)}. {_latex(table.note)}}}"
-    columns = "".join(map(column, range(len(table.headings))))
-    yield rf"\resizebox{{\linewidth}}{{!}}{{\begin{{tabular}}{{{columns}}}"
+    yield r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+    yield rf"\begin{{tabular}}{{{sides}}}"
     yield from (
         r"\toprule",
         head,

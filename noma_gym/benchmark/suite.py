@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -117,6 +118,9 @@ def read_suite(path: Path, episodes: int | None = None) -> Suite:
     """Return the suite in a file, once all its environments can be made. `episodes` overrides."""
     text, where = read_text(path), str(path)
     try:
+        if garbled := re.search(r"^[^#\n]*\ufffd", text, re.MULTILINE):
+            line = text.count("\n", 0, garbled.end()) + 1
+            raise InputError(f"line {line} is in an unknown encoding; save the file as UTF-8")
         keys = tomllib.loads(text)
         check_format(keys.get("format_version", 1), SUITE_FORMAT)
         listed = _Suite(**keys)
