@@ -194,6 +194,18 @@ def test_every_recipe_trains(env_id, tmp_path):
     assert np.isfinite(mean_return(env_id, [tmp_path], 1, episode_length=10)[0])
 
 
+def test_only_the_critic_learns_at_first(tmp_path):
+    def weights(name, steps, critic_steps):
+        recipe = BRIEF | {"value_weight": 1.0, "critic_steps": critic_steps}
+        train("NomaWsr-v0", tmp_path / name, steps=steps, recipe=recipe, quiet=True, **SMALL)
+        tensors = read_checkpoint(tmp_path / name / "last.safetensors")[0]
+        return tensors["head.weight"], tensors["state:policy/critic.cell.0.weight"]
+
+    short, held, freed = weights("a", 64, 999), weights("b", 192, 999), weights("c", 192, 64)
+    assert short[0].equal(held[0]) and not short[1].equal(held[1])
+    assert not short[0].equal(freed[0])
+
+
 def test_killed_run_resumes(in_tmp):
     words = [*COMMAND, "train", "NomaWsr-v0", "--steps=20000", "--out=run", "--set=num_users=4"]
     words += [f"--recipe={key}={value}" for key, value in BRIEF.items()]

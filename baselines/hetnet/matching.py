@@ -15,7 +15,7 @@ from noma_gym.hetnet.links import Links, new_links, score, select, spendable
 from noma_gym.hetnet.problem import HetNetProblem, Network, to_network
 from noma_gym.hetnet.solution import to_solution
 from noma_gym.jit import inline, kernel
-from noma_gym.problem import Solution, to_assignment, to_picks
+from noma_gym.problem import IDLE, Solution, to_assignment, to_picks
 from noma_gym.validation import checked_options
 
 from .power import powered
@@ -161,7 +161,7 @@ def _swapped(problem: HetNetProblem, solution: Solution) -> tuple[Solution, int]
         swaps += more
     if not swaps:
         return solution, 0
-    picks = np.where(np.arange(places) < links.size[:, None], links.user, -1)
+    picks = np.where(np.arange(places) < links.size[:, None], links.user, IDLE)
     energy = np.zeros((users + 1, subcarriers))
     energy[picks, columns] = links.energy
     load(to_assignment(picks, users), energy)

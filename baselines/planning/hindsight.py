@@ -20,7 +20,7 @@ _OFFERS = 20
 _LEVELS = 100
 
 
-class _Menu(NamedTuple):
+class Menu(NamedTuple):
     """A slot's harvest, and some assignments with what each earns and takes from the stations."""
 
     harvest: Floats
@@ -36,17 +36,17 @@ def _ever_cheaper(problem: SolarProblem) -> Iterator[Solution]:
         solution = powered(problem, covering(weights, problem.quotas, 2), 1)
         yield solution
         burden = solution.power.sum(axis=1) / np.maximum(batteries, 1e-300)
-        burden[(solution.rates < 0.999 * problem.min_rates) & weights.any(axis=1)] += 1.0
+        burden[problem.in_outage(solution.rates) & weights.any(axis=1)] += 1.0
         weights[burden.argmax()] = 0.0
     yield powered(problem, np.zeros(weights.shape, dtype=bool), 1)
 
 
-def _menu(problem: SolarProblem, gee_scale: float) -> _Menu:
+def _menu(problem: SolarProblem, gee_scale: float) -> Menu:
     full = problem.model_copy(update={"available_energy_j": problem.battery_j})
     offers = list(_ever_cheaper(full))
-    served = [int((each.rates >= 0.999999 * problem.min_rates).sum()) for each in offers]
+    served = [int((~problem.in_outage(each.rates)).sum()) for each in offers]
     stations = len(problem.battery_j)
-    return _Menu(
+    return Menu(
         problem.harvest_j,
         [to_picks(each.assignment, problem.quotas.places) for each in offers],
         np.array([merit(n, each.value, gee_scale) for n, each in zip(served, offers, strict=True)]),
@@ -54,7 +54,7 @@ def _menu(problem: SolarProblem, gee_scale: float) -> _Menu:
     )
 
 
-def _best_first_offer(problem: SolarProblem, menus: list[_Menu]) -> int:
+def best_first_offer(problem: SolarProblem, menus: list[Menu]) -> int:
     """Dynamic programming that keeps the best plan for each level of the batteries."""
     capacity, circuit = problem.battery_j, problem.circuit_energy_j
     stored, totals, first = problem.available_energy_j[None], np.zeros(1), np.zeros(1, dtype=int)
@@ -77,7 +77,7 @@ class Hindsight(Oracle):
 
     def __init__(self) -> None:
         super().__init__()
-        self._menus: dict[tuple[Batch, int], dict[bytes, _Menu]] = {}
+        self._menus: dict[tuple[Batch, int], dict[bytes, Menu]] = {}
 
     def __call__(self, batch: Batch, row: int) -> Ints:
         twin, settings = self.twin(batch), batch.settings
@@ -92,4 +92,4 @@ class Hindsight(Oracle):
             ahead.append(menus[key])
             twin.play(row, np.full_like(ahead[0].picks[0], IDLE))
         self._menus[batch, row] = menus
-        return ahead[0].picks[_best_first_offer(now, ahead)]
+        return ahead[0].picks[best_first_offer(now, ahead)]

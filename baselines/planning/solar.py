@@ -39,7 +39,7 @@ def admission(
     rationed = np.minimum(problem.available_energy_j, problem.circuit_energy_j + ration * budget)
     within = problem.model_copy(update={"available_energy_j": rationed})
     first = covering(weights, problem.quotas, int(links))
-    served = powered(within, first, 1).rates >= problem.min_rates
+    served = ~problem.in_outage(powered(within, first, 1).rates)
     return covering(weights * served[:, None], problem.quotas, int(links))
 
 

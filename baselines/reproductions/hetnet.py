@@ -37,7 +37,7 @@ def _facts(problem: Any, quick: bool) -> Iterator[tuple[str, str, Any]]:
         solution = solve(
             problem, scheme, **({"solves": 200} if quick and scheme == "search" else {})
         )
-        missed = solution.rates < problem.min_rates * (1 - 1e-9)
+        missed = problem.in_outage(solution.rates)
         powered = problem.available_energy_j >= problem.circuit_energy_j
         facts = solution.iterations | {
             "gee": solution.value,

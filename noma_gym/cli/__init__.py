@@ -1,5 +1,6 @@
 """The `noma-gym` command."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -59,6 +60,8 @@ def _options(
 
 def main() -> None:
     """Run the command. Bad input exits with status 2 and one message."""
+    # The networks are small: more threads gain little, and stall when the cores are busy.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         app(prog_name="noma-gym")
     except InputError as error:

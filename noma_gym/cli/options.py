@@ -37,15 +37,15 @@ _WORDS = {"true": True, "false": False, "null": None, "none": None}
 _ALWAYS_TEXT = ("trace", "trace_array", "trace_axes", "trace_column")
 
 
-def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
+def parse_assignments(assignments: list[str] | None, flag: str = "--set") -> dict[str, Any]:
     """Return `name=value` pairs as a dict. A value is JSON if it can be, else text."""
     values: dict[str, Any] = {}
     for assignment in assignments or ():
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not (name and equals):
-            raise InputError(f"--set takes name=value, not {assignment!r}")
+            raise InputError(f"{flag} takes name=value, not {assignment!r}")
         if name in values:
-            raise InputError(f"--set gives {name} twice")
+            raise InputError(f"{flag} gives {name} twice")
         try:
             values[name] = text if name.endswith(_ALWAYS_TEXT) else json.loads(text)
         except (ValueError, RecursionError):

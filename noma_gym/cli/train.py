@@ -47,7 +47,7 @@ def run(
         seed=seed,
         algo=algo,
         warm_start=warm_start,
-        recipe=parse_assignments(recipe),
+        recipe=parse_assignments(recipe, "--recipe"),
         resume=resume,
         **settings,
     )

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.arrays import Floats, Ints, buffers
-from noma_gym.hetnet.problem import Network
+from noma_gym.hetnet.problem import TARGET_TOLERANCE, Network
 from noma_gym.jit import inline, kernel
 from noma_gym.numerics import LN2
 from noma_gym.problem import IDLE
 
-_TARGET_TOLERANCE = 1e-9
 _LEAST_GAIN = 1e-100
 
 
@@ -161,7 +160,7 @@ def score(network: Network, links: Links, rates: Floats, spent: Floats) -> Outco
             spent[links.station[n, link]] += links.energy[n, link]
     outage = 0
     for user in range(len(rates)):
-        outage += rates[user] * LN2 < network.targets[user] * (1.0 - _TARGET_TOLERANCE)
+        outage += rates[user] * LN2 < network.targets[user] * (1.0 - TARGET_TOLERANCE)
     return Outcome(rates.sum() / spent.sum() if spent.sum() > 0.0 else 0.0, outage)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from noma_gym.arrays import Floats, Ints
+from noma_gym.arrays import Bools, Floats, Ints
 from noma_gym.errors import InputError, check_size
 from noma_gym.problem import Problem, Quotas, checked_assignment, checked_quotas
 from noma_gym.validation import (
@@ -22,6 +22,7 @@ from noma_gym.validation import (
 
 MAX_HETNET_USERS = 500
 MAX_STATIONS = 65
+TARGET_TOLERANCE = 1e-9
 
 Starts = Annotated[Count, Field(le=3, description="The energy is the best from 1 to 3 starts")]
 
@@ -115,6 +116,10 @@ class HetNetProblem(Problem):
         """The limits on an assignment."""
         limits = self.max_users_per_subcarrier, self.max_subcarriers_per_user
         return tier_quotas(self.cell, self.gains.shape[2], *limits)
+
+    def in_outage(self, rates: Floats) -> Bools:
+        """Return which users these rates leave below their target."""
+        return rates < self.min_rates * (1.0 - TARGET_TOLERANCE)
 
 
 class SolarProblem(HetNetProblem):
