@@ -79,7 +79,7 @@ def test_results_do_not_depend_on_the_workers_and_text_stays_text(cli, in_tmp):
     page = (out / "report.html").read_text()
     assert "<script" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
     latex = (out / "tables.tex").read_text()
-    assert r"\$a\_b\$ \textbar{} \textbackslash{}input\{x\} \& 50\%" in latex
+    assert r"\$a\_b\$ \\ \textbar{} \textbackslash{}input\{x\} \& 50\%" in latex
     assert r"-{}-$\epsilon$ $\Lambda$" in latex
     assert r"=\<script\>" in (out / "report.md").read_text()
     with (out / "episodes.csv").open() as file:
@@ -146,7 +146,8 @@ def test_changed_trace_is_run_anew(cli, in_tmp):
     for level_db in (0.0, 30.0):
         np.save(in_tmp / "snr_db.npy", np.full((4, 3, 2), level_db))
         cli("benchmark", "traced.toml", "--out", "out")
-        found.append(returns(in_tmp / "out")[0][0])
+        with (in_tmp / "out" / "episodes.csv").open() as file:
+            found.append(float(next(csv.DictReader(file))["sum_rate_bps"]))
     assert found[1] > 5 * found[0]
 
 

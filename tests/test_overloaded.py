@@ -129,7 +129,7 @@ def test_water_filling_is_optimal():
 
 @pytest.mark.parametrize("env_id", [ENV, "FadingOfdma-v0"])
 def test_info_follows_from_the_problem(env_id):
-    for problem, reward, info in play(env_id, "whms", slot_s=0.5):
+    for problem, reward, info in play(env_id, "whms", slot_s=0.5, csi_delay=0):
         holders = solve(problem, "whms").assignment.argmax(axis=0)
         if not problem.demands.any():
             continue
