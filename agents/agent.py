@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from noma_gym.arrays import Ints, Observations
-from noma_gym.envs.actions import FORMS, ActionForm
+from noma_gym.envs.actions import FORMS, ActionForm, Shares
 from noma_gym.envs.batch import Batch
 from noma_gym.errors import InputError
 
@@ -67,7 +67,7 @@ class Agent:
 
     def scheduler_for(self, first: Batch) -> Any:
         """Return a scheduler that plays the agent's form on a board of its own."""
-        if self.action_form == "shares" and not hasattr(first.dynamics, "standing"):
+        if self.action_form == "shares" and not Shares.suits(first.dynamics):
             raise InputError(
                 f"the agent was trained on {self.record.get('env')} and gives shares, "
                 f"which {first.env_id} does not take"

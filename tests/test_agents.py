@@ -130,6 +130,17 @@ def test_shared_policy_works_with_plain_ppo_and_its_zip_needs_the_flag(cli):
     assert "m.zip" in cli(*words, "--allow-unsafe-pickle")
 
 
+@pytest.mark.parametrize("action", ["scores", "shares"])
+def test_a_stock_model_is_evaluated_in_the_box_that_it_was_made_for(action):
+    env_id, settings = "OverloadedOfdma-v0", {"episode_length": 3}
+    model = PPO("MlpPolicy", gym.make(env_id, action=action, **settings), seed=0)
+    found, told = (
+        noma_gym.evaluate(env_id, [model], episodes=2, **settings, **form)["policies"]
+        for form in ({}, {"action": action})
+    )
+    assert [each["return"] for each in found.values()] == [each["return"] for each in told.values()]
+
+
 def test_training_learns_and_the_agent_runs_at_other_sizes(cli, in_tmp):
     changes = (f"--recipe={key}={value}" for key, value in BRIEF.items())
     cli(

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.envs.batch import Batch
 from noma_gym.envs.single import SingleEnv
 from noma_gym.errors import InputError
-from noma_gym.policies.making import action_form_of, make_policy, resolve
+from noma_gym.policies.making import batch_for, make_policy, resolve
 from noma_gym.policies.user_code import describe_failure
 
 
@@ -27,9 +26,7 @@ class Player:
     def __init__(self, label: str, policy: Any, env_id: str, settings: Mapping[str, Any]) -> None:
         self.label = label
         resolved = resolve(policy, env_id)
-        if form := action_form_of(resolved):
-            settings = {"action": form, **settings}
-        self.env = SingleEnv(Batch(env_id, 1, settings))
+        self.env = SingleEnv(batch_for(resolved, env_id, settings))
         try:
             self.policy = make_policy(resolved, self.env)
         except InputError as error:

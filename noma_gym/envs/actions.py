@@ -180,6 +180,11 @@ class Shares(ActionForm):
         self.space = spaces.Box(-1.0, 1.0, (self.num_users,), dtype=np.float32)
         self._pick = Bound(pick_by_share, self.board, self.dropped, dynamics.standing)
 
+    @staticmethod
+    def suits(dynamics: Any) -> bool:
+        """Return whether an environment has this form: its users must hold subcarriers."""
+        return hasattr(dynamics, "standing")
+
     def encode(self, picks: Ints, row: int) -> np.ndarray:
         """Only the counts survive: the step chooses which subcarriers."""
         counts = np.bincount(picks[picks != IDLE], minlength=self.num_users)

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 from gymnasium import spaces
 
 from noma_gym import registry
-from noma_gym.envs.batch import dynamics_type
+from noma_gym.envs.actions import Shares
+from noma_gym.envs.batch import Batch, dynamics_type
 from noma_gym.errors import InputError, unknown
 from noma_gym.policies.adapters import (
     ModelPolicy,
@@ -129,10 +131,16 @@ def resolve(policy: Any, env_id: str) -> Any:
     return policy
 
 
-def action_form_of(resolved: Any) -> str | None:
-    """Return the action form that a resolved policy needs, or None if any will do."""
+def batch_for(resolved: Any, env_id: str, settings: Mapping[str, Any]) -> Batch:
+    """Return one environment in the action form of a resolved policy, unless `settings` has one."""
     space = getattr(resolved, "action_space", None)
-    return getattr(resolved, "action_form", None) or _FORM_OF_SPACE.get(type(space))
+    form = getattr(resolved, "action_form", None) or _FORM_OF_SPACE.get(type(space))
+    batch = Batch(env_id, 1, {"action": form, **settings} if form else settings)
+    # Scores and shares are both boxes: only the size tells them apart.
+    other_box = isinstance(space, spaces.Box) and space != batch.form.space
+    if other_box and Shares.suits(batch.dynamics) and space == Shares(batch.dynamics).space:
+        return Batch(env_id, 1, {"action": "shares", **settings})
+    return batch
 
 
 def _takes_observations(function: Any) -> bool:
