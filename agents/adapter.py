@@ -7,9 +7,9 @@ import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from noma_gym import registry
-from noma_gym.envs.batch import Batch, checked_seed
-from noma_gym.envs.vector import VectorEnv
+from noma_gym.base import registry
+from noma_gym.loop.batch import Batch, checked_seed
+from noma_gym.loop.vector import VectorEnv
 
 from .shape import Shape, shape_of
 

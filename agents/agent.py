@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from noma_gym.arrays import Ints, Observations
-from noma_gym.envs.actions import FORMS, ActionForm, Shares
-from noma_gym.envs.batch import Batch
-from noma_gym.errors import InputError
+from noma_gym.base.arrays import Ints, Observations
+from noma_gym.base.errors import InputError
+from noma_gym.loop.actions import FORMS, ActionForm, Shares
+from noma_gym.loop.batch import Batch
 
 from .checkpoint import BEST, read_checkpoint
 from .network import Blueprint, Network

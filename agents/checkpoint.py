@@ -9,8 +9,8 @@ import safetensors
 import safetensors.torch
 from torch import Tensor
 
-from noma_gym.errors import InputError, check_size
-from noma_gym.files import check_format, write_file
+from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.files import check_format, write_file
 
 CHECKPOINT_FORMAT = 1
 MAX_CHECKPOINT_BYTES = 2_000_000_000

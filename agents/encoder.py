@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from noma_gym.envs.layout import Layout
+from noma_gym.loop.layout import Layout
 
 HIDDEN = -1e9
 """A logit that is never chosen, and still finite."""

@@ -8,7 +8,7 @@ from typing import Any
 import sb3_contrib
 import stable_baselines3
 
-from noma_gym.errors import InputError
+from noma_gym.base.errors import InputError
 
 _BY_POLICY_MODULE = {
     "maskable": sb3_contrib.MaskablePPO,

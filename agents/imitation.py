@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from noma_gym.envs.vector import VectorEnv
+from noma_gym.loop.vector import VectorEnv
 from noma_gym.policies import make_policy
 
 from .network import Network

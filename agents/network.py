@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from torch.distributions import Categorical, Normal
 from torch.nn import functional
 
-from noma_gym.envs.layout import Scope
-from noma_gym.validation import Checked, Count
+from noma_gym.base.validation import Checked, Count
+from noma_gym.loop.layout import Scope
 
 from . import picks
 from .encoder import CONTESTS, HIDDEN, Dense, Encoder, pooled

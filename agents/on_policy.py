@@ -11,7 +11,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from torch import Tensor
 
-from noma_gym.errors import InputError
+from noma_gym.base.errors import InputError
 
 from .network import Blueprint, Critic, Network, blueprint_for
 from .shape import Shape

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.envs.picking import Board, free_place, pick
-from noma_gym.jit import inline, kernel
-from noma_gym.problem import IDLE
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.problem import IDLE
+from noma_gym.loop.picking import Board, free_place, pick
 
 PAIR, DRIFT = 4, 2
 BASE, FIRST, KEY = 0, 1, 2

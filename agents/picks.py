@@ -15,8 +15,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from noma_gym.envs.picking import new_board
-from noma_gym.problem import Quotas
+from noma_gym.base.problem import Quotas
+from noma_gym.loop.picking import new_board
 
 from . import pick_kernels as kernels
 from .encoder import HIDDEN

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from noma_gym.envs.batch import dynamics_type
-from noma_gym.errors import InputError, check_size, unknown
-from noma_gym.validation import Checked, Count, Flag, Positive, Real, Share, Whole
+from noma_gym.base.errors import InputError, check_size, unknown
+from noma_gym.base.validation import Checked, Count, Flag, Positive, Real, Share, Whole
+from noma_gym.loop.batch import dynamics_type
 
 Algorithm = Literal["ppo", "maskable-ppo", "sac", "dqn"]
 _SPELLINGS = {"ppo": "ppo", "maskableppo": "maskable-ppo", "sac": "sac", "dqn": "dqn"}

@@ -7,11 +7,11 @@ from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from noma_gym.charts import Chart, Series
-from noma_gym.errors import InputError
-from noma_gym.files import write_file, write_json
-from noma_gym.validation import Checked, Seed
-from noma_gym.version import versions
+from noma_gym.base.charts import Chart, Series
+from noma_gym.base.errors import InputError
+from noma_gym.base.files import write_file, write_json
+from noma_gym.base.validation import Checked, Seed
+from noma_gym.base.version import versions
 
 from .algorithms import restore, state_of
 from .checkpoint import BEST, CHECKPOINT_FORMAT, LAST, read_checkpoint, write_checkpoint

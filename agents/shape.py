@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from noma_gym.envs.actions import ActionForm
-from noma_gym.envs.layout import Layout
-from noma_gym.problem import Quotas
+from noma_gym.base.problem import Quotas
+from noma_gym.loop.actions import ActionForm
+from noma_gym.loop.layout import Layout
 
 
 class Shape(NamedTuple):

@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
-from noma_gym.envs.batch import Batch
-from noma_gym.envs.vector import VectorEnv
+from noma_gym.loop.batch import Batch
+from noma_gym.loop.vector import VectorEnv
 
 from .adapter import NativeVecEnv
 from .algorithms import new_model

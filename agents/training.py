@@ -14,14 +14,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from noma_gym import registry
-from noma_gym.benchmark.episodes import Player
-from noma_gym.benchmark.seeds import TRAINING_SEED, VALIDATION_SEED
-from noma_gym.envs.batch import Batch, dynamics_type
-from noma_gym.envs.vector import VectorEnv
-from noma_gym.errors import InputError, check_size
-from noma_gym.files import is_free_folder
-from noma_gym.progress import progress_bar
+from noma_gym.base import registry
+from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.files import is_free_folder
+from noma_gym.base.progress import progress_bar
+from noma_gym.evaluation.episodes import Player
+from noma_gym.evaluation.seeds import TRAINING_SEED, VALIDATION_SEED
+from noma_gym.loop.batch import Batch, dynamics_type
+from noma_gym.loop.vector import VectorEnv
 
 from .adapter import NativeVecEnv
 from .agent import Actor

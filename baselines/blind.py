@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from noma_gym.arrays import Ints
-from noma_gym.envs import picking
-from noma_gym.envs.batch import Batch
+from noma_gym.base.arrays import Ints
+from noma_gym.loop import picking
+from noma_gym.loop.batch import Batch
 
 _ODD_MULTIPLIER = 0xD1342543DE82EF95
 

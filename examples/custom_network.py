@@ -1,11 +1,11 @@
 """Your own layers in Stable-Baselines3, reading the observation's features by name."""
 
 import torch
-from noma_gym.agents import make_vec_env
 from stable_baselines3 import PPO
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 import noma_gym
+from noma_gym.agents import make_vec_env
 
 cell = {"num_users": 4, "num_subcarriers": 2}
 envs = make_vec_env("NomaWsr-v0", 64, **cell)

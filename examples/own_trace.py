@@ -4,9 +4,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from noma_gym.agents import train
 
 import noma_gym
+from noma_gym.agents import train
 
 with tempfile.TemporaryDirectory() as folder:
     # Made-up measurements, time × users × subcarriers. The array's name gives its unit.

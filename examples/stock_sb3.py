@@ -1,9 +1,9 @@
 """Stock PPO, with no glue code."""
 
-from noma_gym.agents import make_vec_env
 from stable_baselines3 import PPO
 
 import noma_gym
+from noma_gym.agents import make_vec_env
 
 cell = {"num_users": 4, "num_subcarriers": 2}
 envs = make_vec_env("NomaWsr-v0", 64, **cell)

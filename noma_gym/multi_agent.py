@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from noma_gym import registry
-from noma_gym.envs.batch import Batch, dynamics_type
-from noma_gym.envs.single import SingleEnv
-from noma_gym.errors import InputError
+from noma_gym.base import registry
+from noma_gym.base.errors import InputError
+from noma_gym.loop.batch import Batch, dynamics_type
+from noma_gym.loop.single import SingleEnv
 
 try:
     from pettingzoo import ParallelEnv

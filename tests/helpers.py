@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 import noma_gym
-from noma_gym.registry import ENVIRONMENTS
+from noma_gym.base.registry import ENVIRONMENTS
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"

@@ -9,17 +9,17 @@ import numpy as np
 import pytest
 import torch
 from helpers import COMMAND, IDS, mean_return, python
-from noma_gym.agents import SharedPolicy, make_vec_env, train
-from noma_gym.agents.agent import PRETRAINED
-from noma_gym.agents.checkpoint import read_checkpoint, write_checkpoint
-from noma_gym.agents.picks import OUTPUTS, Picks, terms_of
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import noma_gym
-from noma_gym.envs.batch import dynamics_type
-from noma_gym.problem import Quotas
+from noma_gym.agents import SharedPolicy, make_vec_env, train
+from noma_gym.agents.agent import PRETRAINED
+from noma_gym.agents.checkpoint import read_checkpoint, write_checkpoint
+from noma_gym.agents.picks import OUTPUTS, Picks, terms_of
+from noma_gym.base.problem import Quotas
+from noma_gym.loop.batch import dynamics_type
 
 SMALL = {"num_users": 4, "num_subcarriers": 3, "episode_length": 5}
 BRIEF = {"num_envs": 64, "validation_episodes": 8, "width": 16, "layers": 1, "minibatch": 64}

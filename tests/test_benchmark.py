@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import COMMAND, IDS, mean_return
 
-from noma_gym.benchmark.suite import STANDARD, read_suite
+from noma_gym.evaluation.suite import STANDARD, read_suite
 
 NASTY = "=<script>document.title='x'</script> $a_b$ | \\input{x} & 50% --ε Λ"
 SUITE = f"""

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from noma_gym.channels.profiles import taps
-from noma_gym.numerics import simd_log, single_log
+from noma_gym.base.numerics import simd_log, single_log
+from noma_gym.radio.profiles import taps
 
 
 def record(slots, num_envs=400, **settings):

@@ -7,12 +7,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import CASES, EXPECTED, IDS, mean_return, play
-from noma_gym.baselines.planning.hindsight import Menu, best_first_offer
 from PIL import Image
 from scipy import stats
 
 import noma_gym
-from noma_gym.benchmark.statistics import interquartile_mean
+from noma_gym.baselines.planning.hindsight import Menu, best_first_offer
+from noma_gym.evaluation.statistics import interquartile_mean
 
 
 def test_report_holds_t_intervals_of_paired_episodes():

@@ -7,15 +7,15 @@ import pytest
 from helpers import CASES, cases, column, drawn, mean_return, play, solved_case
 from hypothesis import given
 from hypothesis import strategies as st
-from noma_gym.baselines.hetnet.matching import match_tier
-from noma_gym.baselines.hetnet.power import solve_subproblem, touch
 
 from noma_gym import load_problem, solve
-from noma_gym.benchmark.against_slsqp import compare, random_assignment
-from noma_gym.hetnet.newton import new_work
-from noma_gym.hetnet.power import allocate
-from noma_gym.hetnet.problem import to_network
-from noma_gym.problem import to_picks
+from noma_gym.base.problem import to_picks
+from noma_gym.baselines.hetnet.matching import match_tier
+from noma_gym.baselines.hetnet.power import solve_subproblem, touch
+from noma_gym.envs.hetnet.newton import new_work
+from noma_gym.envs.hetnet.power import allocate
+from noma_gym.envs.hetnet.problem import to_network
+from noma_gym.speed.against_slsqp import compare, random_assignment
 
 ENV = "HarvestingHetNet-v0"
 TINY = {

@@ -13,7 +13,7 @@ import pytest
 from helpers import IDS, ROOT
 
 import noma_gym
-from noma_gym.envs.batch import dynamics_type
+from noma_gym.loop.batch import dynamics_type
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -5,8 +5,6 @@ import pytest
 from helpers import cases, drawn, solved_case
 from hypothesis import given
 from hypothesis import strategies as st
-from noma_gym.baselines.noma.gradient import project
-from noma_gym.baselines.noma.single_carrier import Carrier, max_f
 from noma_reference import (
     best_value,
     caps_of,
@@ -18,6 +16,8 @@ from noma_reference import (
 from scipy.optimize import minimize
 
 from noma_gym import load_problem, solve
+from noma_gym.baselines.noma.gradient import project
+from noma_gym.baselines.noma.single_carrier import Carrier, max_f
 
 POLICIES = ["optimal", "jspa", "lddp", "ftpc", "greedy", "scus"]
 LOW_SNR = {"cell_radius_m": 1000, "max_power_w": 0.01}

@@ -68,7 +68,7 @@ def test_world_does_not_depend_on_actions(env_id):
 
 @every_id
 def test_a_policy_earns_the_same_in_every_form(env_id):
-    for policy in (noma_gym.envs.batch.dynamics_type(env_id).main_baselines[0], "pretrained"):
+    for policy in (noma_gym.loop.batch.dynamics_type(env_id).main_baselines[0], "pretrained"):
         forms = ("assignment", "scores", "sequential")
         returns = [
             mean_return(env_id, [policy], 1, action=form, episode_length=10)[0] for form in forms

@@ -9,7 +9,7 @@ import scipy.io
 from helpers import CASES, IDS, column, play
 
 from noma_gym import load_problem
-from noma_gym.channels.settings import TraceSettings
+from noma_gym.radio.settings import TraceSettings
 from noma_gym.traces import read_trace
 from noma_gym.traces.irradiance import read_irradiance
 

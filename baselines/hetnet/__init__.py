@@ -1,6 +1,6 @@
 """Methods for the global energy efficiency of a two-tier network."""
 
-from noma_gym.registry import Method
+from noma_gym.base.registry import Method
 
 from .cover import cover
 from .matching import da, da_swap, ofdma

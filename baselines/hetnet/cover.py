@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from noma_gym.arrays import Bools, Floats
-from noma_gym.hetnet.problem import HetNetProblem
-from noma_gym.problem import Quotas, Solution
-from noma_gym.validation import checked_options
+from noma_gym.base.arrays import Bools, Floats
+from noma_gym.base.problem import Quotas, Solution
+from noma_gym.base.validation import checked_options
+from noma_gym.envs.hetnet.problem import HetNetProblem
 
 from .matching import strengths
 from .power import powered

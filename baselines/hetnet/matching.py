@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_gym.arrays import Bools, Floats
-from noma_gym.hetnet.links import Links, new_links, score, select, spendable
-from noma_gym.hetnet.problem import HetNetProblem, Network, to_network
-from noma_gym.hetnet.solution import to_solution
-from noma_gym.jit import inline, kernel
-from noma_gym.problem import IDLE, Solution, to_assignment, to_picks
-from noma_gym.validation import checked_options
+from noma_gym.base.arrays import Bools, Floats
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.problem import IDLE, Solution, to_assignment, to_picks
+from noma_gym.base.validation import checked_options
+from noma_gym.envs.hetnet.links import Links, new_links, score, select, spendable
+from noma_gym.envs.hetnet.problem import HetNetProblem, Network, to_network
+from noma_gym.envs.hetnet.solution import to_solution
 
 from .power import powered
 

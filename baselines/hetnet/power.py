@@ -2,11 +2,15 @@
 
 import math
 
-from noma_gym.arrays import Bools, Ints
-from noma_gym.hetnet.barrier import centre, mean_gap
-from noma_gym.hetnet.links import noise_heard
-from noma_gym.hetnet.newton import Work, evaluate, lock_index, new_work, take_step
-from noma_gym.hetnet.power import (
+from noma_gym.base.arrays import Bools, Ints
+from noma_gym.base.jit import kernel
+from noma_gym.base.numerics import LN2
+from noma_gym.base.problem import Solution, given_assignment, given_picks, to_picks
+from noma_gym.base.validation import Positive, checked_options
+from noma_gym.envs.hetnet.barrier import centre, mean_gap
+from noma_gym.envs.hetnet.links import noise_heard
+from noma_gym.envs.hetnet.newton import Work, evaluate, lock_index, new_work, take_step
+from noma_gym.envs.hetnet.power import (
     FINAL_GAP,
     START_GAP,
     STARTS,
@@ -17,12 +21,8 @@ from noma_gym.hetnet.power import (
     keep_limits,
     next_gap,
 )
-from noma_gym.hetnet.problem import HetNetProblem, Network, Starts, to_network
-from noma_gym.hetnet.solution import to_solution
-from noma_gym.jit import kernel
-from noma_gym.numerics import LN2
-from noma_gym.problem import Solution, given_assignment, given_picks, to_picks
-from noma_gym.validation import Positive, checked_options
+from noma_gym.envs.hetnet.problem import HetNetProblem, Network, Starts, to_network
+from noma_gym.envs.hetnet.solution import to_solution
 
 _MAX_TANGENTS = 300
 _MAX_PRICES = 50

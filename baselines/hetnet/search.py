@@ -11,15 +11,15 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from noma_gym.arrays import Bools, Floats, Ints
-from noma_gym.errors import check_size
-from noma_gym.hetnet.links import score
-from noma_gym.hetnet.newton import new_work
-from noma_gym.hetnet.power import STARTS, allocate
-from noma_gym.hetnet.problem import HetNetProblem, to_network
-from noma_gym.jit import Bound
-from noma_gym.problem import IDLE, Quotas, Solution, to_assignment, to_picks
-from noma_gym.validation import Count, checked_options
+from noma_gym.base.arrays import Bools, Floats, Ints
+from noma_gym.base.errors import check_size
+from noma_gym.base.jit import Bound
+from noma_gym.base.problem import IDLE, Quotas, Solution, to_assignment, to_picks
+from noma_gym.base.validation import Count, checked_options
+from noma_gym.envs.hetnet.links import score
+from noma_gym.envs.hetnet.newton import new_work
+from noma_gym.envs.hetnet.power import STARTS, allocate
+from noma_gym.envs.hetnet.problem import HetNetProblem, to_network
 
 from .cover import covering, usual_strengths
 from .power import powered

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.arrays import Floats
-from noma_gym.hetnet.problem import HetNetProblem
-from noma_gym.problem import Solution, given_assignment
-from noma_gym.validation import checked_options
+from noma_gym.base.arrays import Floats
+from noma_gym.base.problem import Solution, given_assignment
+from noma_gym.base.validation import checked_options
+from noma_gym.envs.hetnet.problem import HetNetProblem
 
 _MAX_ORDERS = 4
 _MARGIN = 1e-5

@@ -1,6 +1,6 @@
 """Methods for the weighted sum-rate problem of multi-carrier NOMA."""
 
-from noma_gym.registry import Method
+from noma_gym.base.registry import Method
 
 from .gradient import jspa, mcpc, scpc, scus
 from .heuristics import ftpc, greedy

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import inline, kernel
-from noma_gym.noma.bound import undominated
-from noma_gym.noma.power import Links, select
-from noma_gym.noma.problem import Cell
-from noma_gym.numerics import sort_descending
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import sort_descending
+from noma_gym.envs.noma.bound import undominated
+from noma_gym.envs.noma.power import Links, select
+from noma_gym.envs.noma.problem import Cell
 
 from .single_carrier import Carrier, Tables, new_tables
 

@@ -9,14 +9,14 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from noma_gym.arrays import Bools, Floats, buffers
-from noma_gym.jit import inline, kernel
-from noma_gym.noma.power import Links, equal_share, new_links
-from noma_gym.noma.problem import Cell, NomaProblem, to_cell
-from noma_gym.noma.solution import to_solution
-from noma_gym.numerics import copy_into
-from noma_gym.problem import Solution, given_picks
-from noma_gym.validation import Real, checked_options
+from noma_gym.base.arrays import Bools, Floats, buffers
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import copy_into
+from noma_gym.base.problem import Solution, given_picks
+from noma_gym.base.validation import Real, checked_options
+from noma_gym.envs.noma.power import Links, equal_share, new_links
+from noma_gym.envs.noma.problem import Cell, NomaProblem, to_cell
+from noma_gym.envs.noma.solution import to_solution
 
 from .carriers import Carriers, candidates, carrier_at, list_active, load_picks, new_carriers
 from .single_carrier import Tables, control_power, marginal_value, new_tables, select_users

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from noma_gym.arrays import Ints
-from noma_gym.jit import inline, kernel
-from noma_gym.noma.power import (
+from noma_gym.base.arrays import Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.problem import IDLE, Solution
+from noma_gym.base.validation import checked_options
+from noma_gym.envs.noma.power import (
     FTPC,
     FTPC_DECAY,
     OPTIMAL,
@@ -17,10 +19,8 @@ from noma_gym.noma.power import (
     select_on,
     split_fractionally,
 )
-from noma_gym.noma.problem import Cell, NomaProblem, to_cell
-from noma_gym.noma.solution import to_solution
-from noma_gym.problem import IDLE, Solution
-from noma_gym.validation import checked_options
+from noma_gym.envs.noma.problem import Cell, NomaProblem, to_cell
+from noma_gym.envs.noma.solution import to_solution
 
 
 @inline

@@ -10,15 +10,15 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.errors import check_size
-from noma_gym.jit import inline, kernel
-from noma_gym.noma.power import Links, new_links
-from noma_gym.noma.problem import Cell, NomaProblem, to_cell
-from noma_gym.noma.solution import to_solution
-from noma_gym.numerics import copy_into, simd_log1p, sort_descending
-from noma_gym.problem import Solution
-from noma_gym.validation import MAX_TABLE, Count, checked_options
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.errors import check_size
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import copy_into, simd_log1p, sort_descending
+from noma_gym.base.problem import Solution
+from noma_gym.base.validation import MAX_TABLE, Count, checked_options
+from noma_gym.envs.noma.power import Links, new_links
+from noma_gym.envs.noma.problem import Cell, NomaProblem, to_cell
+from noma_gym.envs.noma.solution import to_solution
 
 from .carriers import Carriers, candidates, carrier_at, list_active
 from .single_carrier import Tables, select_users

@@ -1,13 +1,16 @@
-"""The proven optimum, by branch and bound over the chains of `noma_gym.noma.bound`."""
+"""The proven optimum, by branch and bound over the chains of `noma_gym.envs.noma.bound`."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import inline, kernel
-from noma_gym.noma.bound import (
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import copy_into
+from noma_gym.base.problem import PROOF_TOLERANCE, Solution, given_picks
+from noma_gym.base.validation import NodeLimit, checked_options
+from noma_gym.envs.noma.bound import (
     Chains,
     Choices,
     build_chains,
@@ -16,12 +19,9 @@ from noma_gym.noma.bound import (
     relax,
     write_picks,
 )
-from noma_gym.noma.power import OPTIMAL, Links, allocate, new_links, score
-from noma_gym.noma.problem import Cell, NomaProblem, to_cell
-from noma_gym.noma.solution import to_solution
-from noma_gym.numerics import copy_into
-from noma_gym.problem import PROOF_TOLERANCE, Solution, given_picks
-from noma_gym.validation import NodeLimit, checked_options
+from noma_gym.envs.noma.power import OPTIMAL, Links, allocate, new_links, score
+from noma_gym.envs.noma.problem import Cell, NomaProblem, to_cell
+from noma_gym.envs.noma.solution import to_solution
 
 _GAP = 1.0 + PROOF_TOLERANCE / 2
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_gym.arrays import Floats
-from noma_gym.errors import check_size
-from noma_gym.jit import inline, kernel
-from noma_gym.noma.power import crossing
-from noma_gym.validation import MAX_TABLE
+from noma_gym.base.arrays import Floats
+from noma_gym.base.errors import check_size
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.validation import MAX_TABLE
+from noma_gym.envs.noma.power import crossing
 
 _SILENT, _ACTIVE, _EXTENDED = range(3)
 """Which of the paper's v0, v1 and v2 an entry of the tables took."""

@@ -1,6 +1,6 @@
 """Methods for multi-user and cellular OFDMA."""
 
-from noma_gym.registry import Method
+from noma_gym.base.registry import Method
 
 from .heuristics import greedy, local_search, power
 from .optimal import optimal

@@ -6,13 +6,16 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import inline, kernel
-from noma_gym.numerics import copy_into
-from noma_gym.ofdma.bound import Dual, new_dual, relax
-from noma_gym.ofdma.links import Links, new_links, select
-from noma_gym.ofdma.power import allocate, is_coupled, judge, serve_all, serve_alone
-from noma_gym.ofdma.problem import (
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import copy_into
+from noma_gym.base.problem import IDLE, Solution, given_picks
+from noma_gym.base.streams import Stream, uniform
+from noma_gym.base.validation import Whole, checked_options
+from noma_gym.envs.ofdma.bound import Dual, new_dual, relax
+from noma_gym.envs.ofdma.links import Links, new_links, select
+from noma_gym.envs.ofdma.power import allocate, is_coupled, judge, serve_all, serve_alone
+from noma_gym.envs.ofdma.problem import (
     MIN_POWER,
     MIN_RATE,
     SUM_RATE,
@@ -21,10 +24,7 @@ from noma_gym.ofdma.problem import (
     equal_split_w,
     to_cell,
 )
-from noma_gym.ofdma.solution import to_solution
-from noma_gym.problem import IDLE, Solution, given_picks
-from noma_gym.streams import Stream, uniform
-from noma_gym.validation import Whole, checked_options
+from noma_gym.envs.ofdma.solution import to_solution
 
 BOUND_ROUNDS = 200
 _GAIN = 1e-10

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import inline, kernel
-from noma_gym.numerics import copy_into, water_level
-from noma_gym.ofdma.bound import Dual, bound_from, new_dual, relax, total_surplus
-from noma_gym.ofdma.links import OPEN, Links, new_links
-from noma_gym.ofdma.power import TARGET_TOLERANCE, allocate, judge
-from noma_gym.ofdma.problem import MIN_POWER, SUM_RATE, Cell, OfdmaProblem, to_cell
-from noma_gym.ofdma.solution import to_solution
-from noma_gym.problem import IDLE, PROOF_TOLERANCE, Solution
-from noma_gym.validation import NodeLimit, checked_options
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import copy_into, water_level
+from noma_gym.base.problem import IDLE, PROOF_TOLERANCE, Solution
+from noma_gym.base.validation import NodeLimit, checked_options
+from noma_gym.envs.ofdma.bound import Dual, bound_from, new_dual, relax, total_surplus
+from noma_gym.envs.ofdma.links import OPEN, Links, new_links
+from noma_gym.envs.ofdma.power import TARGET_TOLERANCE, allocate, judge
+from noma_gym.envs.ofdma.problem import MIN_POWER, SUM_RATE, Cell, OfdmaProblem, to_cell
+from noma_gym.envs.ofdma.solution import to_solution
 
 from .heuristics import BOUND_ROUNDS, searched_holders
 from .polynomial import EXACT_METHODS, count_partitions

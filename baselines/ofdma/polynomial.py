@@ -7,13 +7,13 @@ from functools import cache
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.errors import InputError, unknown
-from noma_gym.ofdma.links import OPEN, new_links
-from noma_gym.ofdma.power import TARGET_TOLERANCE, allocate
-from noma_gym.ofdma.problem import MIN_POWER, SUM_RATE, Cell, OfdmaProblem, to_cell
-from noma_gym.ofdma.solution import to_solution
-from noma_gym.problem import IDLE, Solution
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.errors import InputError, unknown
+from noma_gym.base.problem import IDLE, Solution
+from noma_gym.envs.ofdma.links import OPEN, new_links
+from noma_gym.envs.ofdma.power import TARGET_TOLERANCE, allocate
+from noma_gym.envs.ofdma.problem import MIN_POWER, SUM_RATE, Cell, OfdmaProblem, to_cell
+from noma_gym.envs.ofdma.solution import to_solution
 
 from .heuristics import greedy_holders
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from noma_gym.registry import Method
+from noma_gym.base.registry import Method
 
 from .local_search import greedy, picks_after, whms, whms_phase1
 from .optimal import optimal

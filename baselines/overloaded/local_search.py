@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import inline, kernel
-from noma_gym.numerics import sort_descending
-from noma_gym.overloaded.bound import upper_bound
-from noma_gym.overloaded.problem import Cell, WhmsProblem, to_cell
-from noma_gym.overloaded.solution import to_solution
-from noma_gym.problem import IDLE, Solution
-from noma_gym.validation import checked_options
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import sort_descending
+from noma_gym.base.problem import IDLE, Solution
+from noma_gym.base.validation import checked_options
+from noma_gym.envs.overloaded.bound import upper_bound
+from noma_gym.envs.overloaded.problem import Cell, WhmsProblem, to_cell
+from noma_gym.envs.overloaded.solution import to_solution
 
 _CRUMB = 1e-12
 """Every user's rate starts here, so that one without a subcarrier has a large, finite burden."""

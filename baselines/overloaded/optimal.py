@@ -1,6 +1,6 @@
 """The proven optimum of a small cell, by branch and bound over the subcarriers.
 
-In units of each user's price (see `noma_gym.overloaded.bound`), the subcarriers still open are
+In units of each user's price (see `noma_gym.envs.overloaded.bound`), the subcarriers still open are
 worth at most their best bids. Sharing that sum freely gives the bound at a node.
 """
 
@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.jit import inline, kernel
-from noma_gym.numerics import copy_into
-from noma_gym.overloaded.bound import upper_bound
-from noma_gym.overloaded.power import score
-from noma_gym.overloaded.problem import WhmsProblem, to_cell
-from noma_gym.overloaded.solution import to_solution
-from noma_gym.problem import PROOF_TOLERANCE, Solution
-from noma_gym.validation import NodeLimit, checked_options
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import copy_into
+from noma_gym.base.problem import PROOF_TOLERANCE, Solution
+from noma_gym.base.validation import NodeLimit, checked_options
+from noma_gym.envs.overloaded.bound import upper_bound
+from noma_gym.envs.overloaded.power import score
+from noma_gym.envs.overloaded.problem import WhmsProblem, to_cell
+from noma_gym.envs.overloaded.solution import to_solution
 
 from .local_search import improved
 

@@ -4,7 +4,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from noma_gym import registry
+from noma_gym.base import registry
 from noma_gym.policies.adapters import SolverScheduler
 
 from .families import Planner, Tuning, read_tuning

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.arrays import Bools, Floats, Ints
-from noma_gym.envs.batch import Batch
-from noma_gym.overloaded.problem import WhmsProblem, to_cell
-from noma_gym.problem import to_assignment
+from noma_gym.base.arrays import Bools, Floats, Ints
+from noma_gym.base.problem import to_assignment
+from noma_gym.envs.overloaded.problem import WhmsProblem, to_cell
+from noma_gym.loop.batch import Batch
 
 from ..overloaded.local_search import improved
 from .families import Family, Planner

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from noma_gym.errors import InputError
-from noma_gym.files import check_format, read_json
-from noma_gym.validation import Checked, Real
+from noma_gym.base.errors import InputError
+from noma_gym.base.files import check_format, read_json
+from noma_gym.base.validation import Checked, Real
 
 TUNING_FORMAT = 1
 

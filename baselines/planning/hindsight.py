@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.arrays import Floats, Ints
-from noma_gym.envs.batch import Batch
-from noma_gym.hetnet.dynamics import merit
-from noma_gym.hetnet.problem import SolarProblem
-from noma_gym.problem import IDLE, Solution, to_picks
+from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.problem import IDLE, Solution, to_picks
+from noma_gym.envs.hetnet.kernels import merit
+from noma_gym.envs.hetnet.problem import SolarProblem
+from noma_gym.loop.batch import Batch
 
 from ..hetnet.cover import covering, usual_strengths
 from ..hetnet.power import powered

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.arrays import Ints
-from noma_gym.envs.batch import Batch
-from noma_gym.envs.dynamics import Dynamics
+from noma_gym.base.arrays import Ints
+from noma_gym.loop.batch import Batch
+from noma_gym.loop.simulator import Dynamics
 from noma_gym.policies.adapters import Scheduler
 
 

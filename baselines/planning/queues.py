@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from noma_gym.arrays import Bools, Floats, Ints
-from noma_gym.envs.batch import Batch
-from noma_gym.jit import inline, kernel
-from noma_gym.noma.problem import QueueProblem
-from noma_gym.problem import IDLE, Solution, to_assignment
-from noma_gym.solving import solve
+from noma_gym.base.arrays import Bools, Floats, Ints
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.problem import IDLE, Solution, to_assignment
+from noma_gym.base.solving import solve
+from noma_gym.envs.noma.problem import QueueProblem
+from noma_gym.loop.batch import Batch
 
 from .families import Family, Parameters, Planner
 from .oracles import Rollout

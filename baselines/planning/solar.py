@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from noma_gym.arrays import Bools, Floats
-from noma_gym.hetnet.problem import SolarProblem
+from noma_gym.base.arrays import Bools, Floats
+from noma_gym.envs.hetnet.problem import SolarProblem
 
 from ..hetnet.cover import covering, usual_strengths
 from ..hetnet.power import powered

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
-from noma_gym import registry
-from noma_gym.benchmark.episodes import Player
-from noma_gym.benchmark.seeds import VALIDATION_SEED, SeedRange
-from noma_gym.errors import InputError
-from noma_gym.progress import progress_bar
+from noma_gym.base import registry
+from noma_gym.base.errors import InputError
+from noma_gym.base.progress import progress_bar
+from noma_gym.evaluation.episodes import Player
+from noma_gym.evaluation.seeds import VALIDATION_SEED, SeedRange
 
 from . import planner_of
 from .families import TUNING_FORMAT, Family, Parameters, Tuned, Tuning

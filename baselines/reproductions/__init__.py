@@ -1,7 +1,7 @@
 """The papers' experiments, with each published claim beside what this package measures."""
 
-from noma_gym.errors import unknown
-from noma_gym.progress import progress_bar
+from noma_gym.base.errors import unknown
+from noma_gym.base.progress import progress_bar
 
 from . import complexity, hetnet, noma, overloaded
 from .claims import Reproduction

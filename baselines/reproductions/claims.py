@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from noma_gym.benchmark.documents import Section
-from noma_gym.benchmark.statistics import Estimate, format_estimate, half_width
-from noma_gym.charts import Chart, Series
-from noma_gym.envs.batch import Batch
-from noma_gym.envs.single import SingleEnv
-from noma_gym.tables import Table
+from noma_gym.base.charts import Chart, Series
+from noma_gym.base.tables import Table
+from noma_gym.evaluation.statistics import Estimate, format_estimate, half_width
+from noma_gym.loop.batch import Batch
+from noma_gym.loop.single import SingleEnv
+from noma_gym.reports.documents import Section
 
 REPRODUCTION_FORMAT = 1
 

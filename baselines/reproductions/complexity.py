@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.ofdma.planted import PLANTED_RATE, planted_caps
-from noma_gym.solving import load_problem, solve
+from noma_gym.base.solving import load_problem, solve
+from noma_gym.envs.ofdma.planted import PLANTED_RATE, planted_caps
 
 from .claims import Advance, Claim, Reproduction, exactly, problems
 

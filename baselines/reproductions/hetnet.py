@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.benchmark.statistics import Estimate, estimate, format_estimate, ratio_of_means
-from noma_gym.charts import Chart
-from noma_gym.solving import solve
-from noma_gym.tables import Table
+from noma_gym.base.charts import Chart
+from noma_gym.base.solving import solve
+from noma_gym.base.tables import Table
+from noma_gym.evaluation.statistics import Estimate, estimate, format_estimate, ratio_of_means
 
 from .claims import Advance, Claim, Reproduction, problems, series
 

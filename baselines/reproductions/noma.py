@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.benchmark.episodes import Player
-from noma_gym.benchmark.statistics import Estimate, estimate, ratio_of_means, rescaled
-from noma_gym.charts import Chart
-from noma_gym.solving import solve
+from noma_gym.base.charts import Chart
+from noma_gym.base.solving import solve
+from noma_gym.evaluation.episodes import Player
+from noma_gym.evaluation.statistics import Estimate, estimate, ratio_of_means, rescaled
 
 from .claims import Advance, Claim, Reproduction, problems, series
 

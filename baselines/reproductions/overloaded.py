@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.arrays import Floats
-from noma_gym.benchmark.episodes import Player
-from noma_gym.benchmark.statistics import estimate, ratio_of_means
-from noma_gym.overloaded.problem import to_cell
-from noma_gym.tables import Table
+from noma_gym.base.arrays import Floats
+from noma_gym.base.tables import Table
+from noma_gym.envs.overloaded.problem import to_cell
+from noma_gym.evaluation.episodes import Player
+from noma_gym.evaluation.statistics import estimate, ratio_of_means
 
 from ..overloaded.local_search import move_subcarriers, new_search, start, swap_subcarriers
 from .claims import Advance, Claim, Reproduction

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from noma_gym.base.errors import InputError
+from noma_gym.base.version import __version__
 from noma_gym.cli import (
     bench,
     benchmark,
@@ -18,8 +20,6 @@ from noma_gym.cli import (
     train,
     tune,
 )
-from noma_gym.errors import InputError
-from noma_gym.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,

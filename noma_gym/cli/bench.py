@@ -14,7 +14,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Measure speed in carts, the time of one CartPole-v1 step, and memory."""
-    from noma_gym.benchmark.speed import measure_speed, speed_table
+    from noma_gym.speed.measuring import measure_speed, speed_table
 
     results = measure_speed(only, quiet=as_json)
     if as_json:

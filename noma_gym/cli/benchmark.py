@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from noma_gym.base.errors import InputError
 from noma_gym.cli.options import AllowPickle
-from noma_gym.errors import InputError
 
 EXAMPLE = "suite.toml --out results --jobs 2"
 
@@ -27,10 +27,10 @@ def run(
 
     Exits with status 1 if a policy failed; the others' results are kept.
     """
-    from noma_gym.benchmark import summary
-    from noma_gym.benchmark.documents import write_document
-    from noma_gym.benchmark.store import run_suite
-    from noma_gym.benchmark.suite import STANDARD, read_suite
+    from noma_gym.evaluation.store import run_suite
+    from noma_gym.evaluation.suite import STANDARD, read_suite
+    from noma_gym.reports import summary
+    from noma_gym.reports.documents import write_document
 
     if cluster and jobs > 1:
         raise InputError("give --jobs or --cluster, not both")

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from noma_gym.benchmark.evaluation import evaluate
 from noma_gym.cli.options import (
     AllowPickle,
     AsJson,
@@ -16,7 +15,8 @@ from noma_gym.cli.options import (
     parse_settings,
     print_json,
 )
-from noma_gym.envs.batch import dynamics_type
+from noma_gym.evaluation.comparing import evaluate
+from noma_gym.loop.batch import dynamics_type
 from noma_gym.policies.making import trusted
 
 EXAMPLE = "NomaWsr-v0 --policy jspa --policy runs/mine --set num_users=20"

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from noma_gym import registry
+from noma_gym.base import registry
+from noma_gym.base.tables import Table
 from noma_gym.cli.options import AsJson, print_json
-from noma_gym.envs.batch import dynamics_type
+from noma_gym.loop.batch import dynamics_type
 from noma_gym.policies.making import policy_names
-from noma_gym.tables import Table
 
 EXAMPLE = "NomaWsr-v0"
 

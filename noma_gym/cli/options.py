@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from noma_gym.envs.batch import dynamics_type
-from noma_gym.errors import InputError
+from noma_gym.base.errors import InputError
+from noma_gym.loop.batch import dynamics_type
 
 EnvId = Annotated[str, typer.Argument(metavar="ENV", help="An id from `noma-gym list`.")]
 Assignments = Annotated[

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from noma_gym import registry
+from noma_gym.base import registry
+from noma_gym.base.errors import InputError
+from noma_gym.base.files import check_free_file, write_file
 from noma_gym.cli.options import (
     AllowPickle,
     Assignments,
@@ -15,9 +17,7 @@ from noma_gym.cli.options import (
     parse_settings,
     unused_path,
 )
-from noma_gym.envs.batch import dynamics_type
-from noma_gym.errors import InputError
-from noma_gym.files import check_free_file, write_file
+from noma_gym.loop.batch import dynamics_type
 from noma_gym.policies.making import trusted
 
 EXAMPLE = "NomaWsr-v0 --policy jspa --policy random --out episode.gif"
@@ -36,7 +36,7 @@ def run(
     allow_pickle: AllowPickle = False,
 ) -> None:
     """Draw one episode of some policies side by side."""
-    from noma_gym.benchmark.film import film
+    from noma_gym.reports.film import film
 
     env_id, settings = registry.canonical_id(env_id), parse_settings(env_id, assignments)
     out = out or unused_path(Path(f"{env_id}.gif"))

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from noma_gym import registry
+from noma_gym.base import registry
+from noma_gym.base.errors import InputError
+from noma_gym.base.files import is_free_folder, write_json
+from noma_gym.base.version import versions
 from noma_gym.cli.options import AsJson, print_json
-from noma_gym.errors import InputError
-from noma_gym.files import is_free_folder, write_json
-from noma_gym.version import versions
 
 EXAMPLE = "noma --quick --out reproduction"
 
@@ -25,7 +25,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Set the papers' claims beside what this package measures."""
-    from noma_gym.benchmark.documents import Document, write_document
+    from noma_gym.reports.documents import Document, write_document
 
     if out and not is_free_folder(out):
         raise InputError(f"{out} already exists; choose another folder or remove it")

@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from noma_gym.base.solving import load_problem, solve
+from noma_gym.base.tables import Table
 from noma_gym.cli.options import AsJson, parse_assignments, print_json
-from noma_gym.solving import load_problem, solve
-from noma_gym.tables import Table
 
 EXAMPLE = "problem.json --method jspa"
 SOLUTION_FORMAT = 1

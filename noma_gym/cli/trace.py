@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from noma_gym.base.files import check_free_file, write_file
+from noma_gym.base.tables import Table
 from noma_gym.cli.options import AsJson, Overwrite, parse_assignments, print_json
-from noma_gym.files import check_free_file, write_file
-from noma_gym.tables import Table
 
 EXAMPLE = "channels.mat --set trace_array=H --plot channels.png"
 

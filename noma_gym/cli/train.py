@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from noma_gym import registry
+from noma_gym.base import registry
+from noma_gym.base.errors import InputError
 from noma_gym.cli.options import Assignments, EnvId, parse_assignments, parse_settings, unused_path
-from noma_gym.errors import InputError
 
 EXAMPLE = "NomaWsr-v0 --out runs/mine"
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from noma_gym import registry
+from noma_gym.base import registry
+from noma_gym.base.files import check_free_file, write_json
+from noma_gym.base.tables import Table
 from noma_gym.cli.options import Assignments, EnvId, Overwrite, parse_settings
-from noma_gym.files import check_free_file, write_json
-from noma_gym.tables import Table
 
 EXAMPLE = "NomaQueues-v0 --set offered_bps=4e6 --out tuned.json"
 

@@ -1,12 +1,12 @@
-"""What the families share: the batched loop, its single and vector views, and the action forms."""
+"""The environments, by family, and the entry points that Gymnasium calls."""
 
 from typing import Any
 
 import gymnasium
 
-from noma_gym.envs.batch import Batch
-from noma_gym.envs.single import SingleEnv
-from noma_gym.envs.vector import VectorEnv
+from noma_gym.loop.batch import Batch
+from noma_gym.loop.single import SingleEnv
+from noma_gym.loop.vector import VectorEnv
 
 
 def make_single(name: str, render_mode: str | None = None, **settings: Any) -> gymnasium.Env:

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from noma_gym.arrays import Ints
-from noma_gym.envs.batch import Batch
-from noma_gym.errors import InputError
+from noma_gym.base.arrays import Ints
+from noma_gym.base.errors import InputError
+from noma_gym.base.problem import Problem, Solution, checked_assignment, checked_quotas, to_picks
+from noma_gym.loop.batch import Batch
 from noma_gym.policies.host import Host
-from noma_gym.problem import Problem, Solution, checked_assignment, checked_quotas, to_picks
 
 Scheduler = Callable[[Batch, int], Ints]
 """From one environment of a batch to its picks for the slot."""

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.arrays import Bools
-from noma_gym.envs.batch import Batch
-from noma_gym.errors import InputError
+from noma_gym.base.arrays import Bools
+from noma_gym.base.errors import InputError
+from noma_gym.loop.batch import Batch
 
 _KEEP_OBSERVATIONS = {
     "Monitor",

@@ -9,10 +9,10 @@ from typing import Any
 
 from gymnasium import spaces
 
-from noma_gym import registry
-from noma_gym.envs.actions import Shares
-from noma_gym.envs.batch import Batch, dynamics_type
-from noma_gym.errors import InputError, unknown
+from noma_gym.base import registry
+from noma_gym.base.errors import InputError, unknown
+from noma_gym.loop.actions import Shares
+from noma_gym.loop.batch import Batch, dynamics_type
 from noma_gym.policies.adapters import (
     ModelPolicy,
     ObservationFunction,

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from noma_gym.errors import InputError, unknown
+from noma_gym.base.errors import InputError, unknown
 
 
 def describe_failure(error: BaseException) -> str:

@@ -3,8 +3,8 @@
 import weakref
 from pathlib import Path
 
-from noma_gym.channels.settings import TraceSettings
-from noma_gym.errors import InputError
+from noma_gym.base.errors import InputError
+from noma_gym.radio.settings import TraceSettings
 from noma_gym.traces.arrays import ARRAY_SUFFIXES, read_array
 from noma_gym.traces.drive_logs import read_drive_logs
 from noma_gym.traces.link_tables import read_link_table

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from noma_gym.arrays import Floats
-from noma_gym.errors import InputError, check_size
+from noma_gym.base.arrays import Floats
+from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.validation import MAX_USERS
 from noma_gym.traces.tables import Table, column_key, read_table
 from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
 from noma_gym.traces.trace import Trace
-from noma_gym.validation import MAX_USERS
 
 MAX_FOLDER_BYTES = 1_000_000_000
 MAX_GAP_S = 10

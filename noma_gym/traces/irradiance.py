@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from noma_gym.arrays import Floats
-from noma_gym.channels.settings import part_range
-from noma_gym.errors import InputError, check_size
+from noma_gym.base.arrays import Floats
+from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.validation import MAX_TABLE
+from noma_gym.radio.settings import part_range
 from noma_gym.traces.arrays import ARRAY_SUFFIXES, load_array
 from noma_gym.traces.tables import (
     Table,
@@ -21,7 +22,6 @@ from noma_gym.traces.tables import (
     without_header,
 )
 from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
-from noma_gym.validation import MAX_TABLE
 
 FULL_SUN_W_PER_M2 = 1_000.0
 _BRIGHTEST = 2_500.0

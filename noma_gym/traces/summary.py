@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.channels.settings import TraceSettings
-from noma_gym.charts import Chart, Series
-from noma_gym.errors import InputError
+from noma_gym.base.charts import Chart, Series
+from noma_gym.base.errors import InputError
+from noma_gym.radio.settings import TraceSettings
 from noma_gym.traces import read_trace
 from noma_gym.traces.arrays import ARRAY_SUFFIXES
 from noma_gym.traces.irradiance import Irradiance, read_irradiance

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from noma_gym.arrays import Floats
-from noma_gym.errors import InputError
-from noma_gym.files import read_text
+from noma_gym.base.arrays import Floats
+from noma_gym.base.errors import InputError
+from noma_gym.base.files import read_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MAX_TITLE_LINES = 100

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from noma_gym.arrays import Floats
-from noma_gym.errors import InputError
+from noma_gym.base.arrays import Floats
+from noma_gym.base.errors import InputError
 from noma_gym.traces.tables import Column
 
 TIME_KEYS = ("timestamp", "datetime", "time", "times", "timesec", "seconds", "t")

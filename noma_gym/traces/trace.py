@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_gym.arrays import Ints
-from noma_gym.channels.settings import part_range
-from noma_gym.errors import InputError, check_size
-from noma_gym.validation import MAX_SUBCARRIERS, MAX_USERS
+from noma_gym.base.arrays import Ints
+from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.validation import MAX_SUBCARRIERS, MAX_USERS
+from noma_gym.radio.settings import part_range
 
 MAX_VALUES = 500_000_000
 UNIT_NAMES = {

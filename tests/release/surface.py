@@ -117,8 +117,9 @@ def _run(*words, **options):
 
 
 def _store_files(folder):
-    from noma_gym.agents import SharedPolicy, make_vec_env
     from stable_baselines3 import PPO
+
+    from noma_gym.agents import SharedPolicy, make_vec_env
 
     small = ["--set=num_users=3", "--set=num_subcarriers=2"]
     recipe = [f"--recipe={key}" for key in ("width=2", "layers=1", "num_envs=64", "minibatch=64")]

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
-from noma_gym.agents import train
 
 import noma_gym
+from noma_gym.agents import train
 
 from . import surface
 

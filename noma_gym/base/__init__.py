@@ -1,0 +1,1 @@
+"""Compilation, numerics, random streams, checked input, files and progress."""

@@ -1,0 +1,94 @@
+"""Every environment, problem kind and optional part, reached by name and imported on demand."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium
+
+from noma_gym.base.errors import InputError, unknown
+
+
+class Kind(NamedTuple):
+    """A kind of problem: its class, and the table of its methods."""
+
+    problem: str
+    methods: str
+
+
+class Method(NamedTuple):
+    """A function from problem to solution."""
+
+    function: Callable[..., Any]
+    is_policy: bool = True
+    """False for a method that needs the assignment given, or suits only some problems."""
+    picks: Callable[[Any], Any] | None = None
+    """A short cut for policies: from the problem straight to the same answer's picks."""
+
+
+KINDS = {
+    "noma": Kind("noma_gym.envs.noma.problem:NomaProblem", "noma_gym.baselines.noma:METHODS"),
+    "whms": Kind(
+        "noma_gym.envs.overloaded.problem:WhmsProblem", "noma_gym.baselines.overloaded:METHODS"
+    ),
+    "ofdma": Kind("noma_gym.envs.ofdma.problem:OfdmaProblem", "noma_gym.baselines.ofdma:METHODS"),
+    "hetnet": Kind(
+        "noma_gym.envs.hetnet.problem:HetNetProblem", "noma_gym.baselines.hetnet:METHODS"
+    ),
+}
+
+ENVIRONMENTS = {
+    "NomaWsr-v0": "noma_gym.envs.noma.env:NomaWsr",
+    "NomaFair-v0": "noma_gym.envs.noma.env:NomaFair",
+    "OverloadedOfdma-v0": "noma_gym.envs.overloaded.env:OverloadedOfdma",
+    "MultiUserOfdma-v0": "noma_gym.envs.ofdma.env:MultiUserOfdma",
+    "HarvestingHetNet-v0": "noma_gym.envs.hetnet.env:HarvestingHetNet",
+    "NomaQueues-v0": "noma_gym.envs.noma.env:NomaQueues",
+    "FadingOfdma-v0": "noma_gym.envs.overloaded.env:FadingOfdma",
+    "SolarHetNet-v0": "noma_gym.envs.hetnet.env:SolarHetNet",
+}
+
+PLANNERS = {
+    "NomaQueues-v0": "noma_gym.baselines.planning.queues:PLANNER",
+    "FadingOfdma-v0": "noma_gym.baselines.planning.fading:PLANNER",
+    "SolarHetNet-v0": "noma_gym.baselines.planning.solar:PLANNER",
+}
+
+
+def load(reference: str) -> Any:
+    """Import the object named `module:name`."""
+    module, name = reference.split(":")
+    return getattr(importlib.import_module(module), name)
+
+
+def load_from_agents(reference: str) -> Any:
+    """Import `module:name` from the part of the package that needs the extra `agents`."""
+    try:
+        return load(f"noma_gym.agents.{reference}")
+    except ModuleNotFoundError as error:
+        raise InputError(str(error)) from None
+
+
+def methods_of(kind: str) -> dict[str, Method]:
+    """Return the methods for a kind of problem, by name."""
+    return load(KINDS[kind].methods)
+
+
+def canonical_id(env_id: str) -> str:
+    """Return a known environment's id, without the `noma_gym:` that workers put before it."""
+    name = env_id.removeprefix("noma_gym:") if isinstance(env_id, str) else None
+    if name not in ENVIRONMENTS:
+        raise unknown("environment", env_id, ENVIRONMENTS)
+    return name
+
+
+def register_environments() -> None:
+    """Make every id known to `gymnasium.make` and `gymnasium.make_vec`."""
+    for env_id in ENVIRONMENTS.keys() - gymnasium.registry.keys():
+        # Users store specs, so the entry points and their argument must never be renamed.
+        gymnasium.register(
+            env_id,
+            entry_point="noma_gym.envs:make_single",
+            vector_entry_point="noma_gym.envs:make_vector",
+            kwargs={"name": env_id},
+        )

@@ -1,1 +1,0 @@
-"""Evaluation, statistics, speed and reports."""

@@ -1,0 +1,190 @@
+"""HarvestingHetNet-v0 and SolarHetNet-v0. `docs/hetnet.md` and `docs/solar.md` describe them."""
+
+import math
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from noma_gym.base.arrays import Bools, Ints
+from noma_gym.base.jit import Bound
+from noma_gym.envs.hetnet import kernels
+from noma_gym.envs.hetnet.harvest import SUNRISE_H, Sky, clear_day
+from noma_gym.envs.hetnet.newton import new_work
+from noma_gym.envs.hetnet.problem import HetNetProblem, Network, SolarProblem, tier_quotas
+from noma_gym.envs.hetnet.settings import HetNetSettings, SolarSettings
+from noma_gym.loop.layout import Feature, Layout, signed
+from noma_gym.loop.simulator import Dynamics, Metric
+from noma_gym.radio.channels import Channels, Radio, with_trace
+from noma_gym.radio.geometry import Site
+
+if TYPE_CHECKING:
+    from noma_gym.traces.trace import Trace
+
+_ENERGY = (
+    Feature("macro", "user"),
+    signed("target", "user"),
+    signed("available", "user"),
+    Feature("charge", "user"),
+    Feature("powered", "user"),
+    signed("harvest", "user"),
+)
+_DAY = (
+    Feature("time_of_day", "cell"),
+    Feature("day_sine", "cell", -1.0),
+    Feature("day_cosine", "cell", -1.0),
+    Feature("clear_sky", "cell"),
+)
+
+
+def _with_users_of(trace: "Trace | None", settings: HetNetSettings) -> HetNetSettings:
+    """Share a trace's users among the stations, half to the macro one, unless counts were given."""
+    counts = {"num_macro_users", "users_per_small_station"}
+    if trace is None or not trace.num_users or counts & settings.model_fields_set:
+        return settings
+    each = trace.num_users // 2 // max(settings.num_small_stations, 1)
+    macro = trace.num_users - each * settings.num_small_stations
+    return settings.replace(num_macro_users=macro, users_per_small_station=each)
+
+
+class HarvestingHetNet(Dynamics[HetNetSettings]):
+    """A macro and small NOMA stations on harvested energy: serve every user, efficiently."""
+
+    settings_type: ClassVar[type[HetNetSettings]] = HetNetSettings
+    kind = "hetnet"
+    painter = "noma_gym.envs.hetnet.render:draw"
+    main_baselines: ClassVar[tuple[str, ...]] = ("cover", "da-swap", "da", "ofdma", "random")
+    metrics = (
+        Metric("gee", "GEE, bit/J/Hz"),
+        Metric("outage_users", "Users in outage"),
+        Metric("sum_rate", "Sum-rate, bit/s/Hz"),
+        Metric("total_energy_j", "Energy, J"),
+    )
+
+    def __init__(self, settings: HetNetSettings, num_envs: int) -> None:
+        settings, trace = with_trace(settings, None)
+        settings = _with_users_of(trace, settings)
+        home, stations, subcarriers = settings.home, settings.num_stations, settings.num_subcarriers
+        self.sunlit = settings.harvest == "solar" or settings.harvest_trace is not None
+        gains = (
+            signed("snr", "link"),
+            *(signed(f"from_station_{s}", "link") for s in range(stations)),
+        )
+        layout = Layout(gains + _ENERGY + _DAY * self.sunlit, len(home), subcarriers)
+        super().__init__(
+            settings, num_envs, layout, tier_quotas(home, subcarriers, *settings.quota_limits)
+        )
+        self.channels = self._new_channels(trace)
+        self.min_rates = np.where(home == 0, settings.macro_min_rate, settings.small_min_rate)
+        network = Network(
+            cnr=np.zeros((0, subcarriers)),
+            available=np.zeros(stations),
+            home=home,
+            circuit=settings.by_station("circuit_energy_j"),
+            cap=settings.max_subcarrier_energy_j,
+            targets=self.min_rates * math.log(2.0),
+            sic_residual=settings.sic_residual,
+        )
+        self.rules = kernels.Rules(
+            network=network,
+            battery=settings.by_station("battery_j"),
+            initial_charge=settings.initial_charge,
+            gee_scale=settings.gee_scale,
+            gee_as_reward=settings.reward == "gee",
+            static=settings.is_static,
+            starts=settings.solver_starts,
+        )
+        shared = self.streams, self.slots, self.observations, self.rewards
+        energies = (self.zeros(stations) for _ in range(3))
+        self.world = kernels.World(*shared, self.channels.cnr, self.channels.known, *energies)
+        self.sky = self._new_sky()
+        report = self.report(
+            kernels.SlotInfo,
+            outage_users=self.zeros(dtype=np.int64),
+            **{
+                f"{name}_j": self.zeros(stations)
+                for name in ("harvested", "spilled", "spent", "batteries")
+            },
+            rates=self.zeros(len(home)),
+            energy_j=self.zeros(len(home), subcarriers),
+        )
+        work = new_work(network, self.quotas.places)
+        self._serve = Bound(kernels.serve, self.rules, self.world, work, report)
+        self._pose = Bound(kernels.pose, self.rules, self.world, self.sky)
+
+    def _new_channels(self, trace: "Trace | None") -> Channels:
+        settings = self.settings
+        site = Site(
+            stations=settings.stations(),
+            home=settings.home,
+            rings=settings.rings(),
+            keep_out=settings.keep_out_m,
+            positions=settings.positions(),
+            cnr_at_1_m_db=-10.0 * math.log10(settings.noise_j),
+            path_loss_exponent=settings.path_loss_exponent,
+            shadowing_db=settings.shadowing_db,
+        )
+        equal_energy = settings.max_subcarrier_energy_j / settings.num_stations
+        return Channels(
+            self, site, Radio(settings.subcarrier_spacing_hz, settings.noise_j, equal_energy), trace
+        )
+
+    def _new_sky(self) -> Sky:
+        settings = self.settings
+        days = np.zeros((0, 0))
+        if settings.harvest_trace is not None:
+            from noma_gym.traces.irradiance import read_irradiance  # pandas is slow to import
+
+            series = read_irradiance(settings.harvest_trace, settings.harvest_column)
+            days = series.days(settings.harvest_part, SUNRISE_H, settings.episode_length)
+        return Sky(
+            peak=settings.by_station("max_harvest_j"),
+            clear=clear_day(settings.episode_length) if self.sunlit else np.zeros(0),
+            cloud_cover=settings.cloud_cover,
+            days=days,
+            day=self.zeros(dtype=np.int64),
+            weather=self.zeros(),
+        )
+
+    def begin(self, rows: Bools) -> None:
+        self.channels.begin(rows)
+        self._pose(rows)
+
+    def advance(self, rows: Bools, picks: Ints) -> None:
+        self._serve(rows, picks)
+        self.channels.advance(rows)
+        self._pose(rows)
+
+    def problem(self, row: int) -> HetNetProblem:
+        settings, network = self.settings, self.rules.network
+        known = self.world.known[row].reshape(-1, *self.layout.shape("link"))
+        return HetNetProblem.model_construct(
+            gains=known * settings.noise_j,
+            cell=network.home.copy(),
+            noise_j=settings.noise_j,
+            available_energy_j=self.world.available[row].copy(),
+            circuit_energy_j=network.circuit.copy(),
+            max_subcarrier_energy_j=network.cap,
+            min_rates=self.min_rates.copy(),
+            max_users_per_subcarrier=settings.quota_limits[0],
+            max_subcarriers_per_user=settings.quota_limits[1],
+            sic_residual=network.sic_residual,
+            assignment=None,
+        )
+
+
+class SolarHetNet(HarvestingHetNet):
+    """The two-tier network through a day of sun, clouds and night, on batteries that run out."""
+
+    settings_type = SolarSettings
+    terminates = True
+    main_baselines = ("tuned", "cover", "da-swap", "random")
+
+    def problem(self, row: int) -> SolarProblem:
+        slots = min(self.settings.episode_length, 86_400)
+        usual = self.sky.clear if self.sunlit else np.full(slots, 0.5)
+        return SolarProblem.model_construct(
+            **vars(super().problem(row)),
+            battery_j=self.rules.battery.copy(),
+            harvest_j=self.world.harvest[row].copy(),
+            clear_sky_j=np.outer(self.sky.peak, usual[self.slots[row] + 1 :]),
+        )

@@ -1,0 +1,153 @@
+"""Kernels that serve and observe a batch of two-tier networks."""
+
+import math
+from typing import NamedTuple
+
+from noma_gym.base.arrays import Bools, Floats, Ints, Observations
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import FEATURE_LIMIT, clip_feature, snr_feature
+from noma_gym.base.streams import Stream
+from noma_gym.envs.hetnet.harvest import Sky, draw_harvest
+from noma_gym.envs.hetnet.links import score, write_energy
+from noma_gym.envs.hetnet.newton import Work
+from noma_gym.envs.hetnet.power import allocate
+from noma_gym.envs.hetnet.problem import Network
+
+NOMINAL_J = 0.01
+"""Observations show the SNR at this energy, and energies against it."""
+
+
+class Rules(NamedTuple):
+    """What is the same in every environment of a batch."""
+
+    network: Network
+    """The problem without its channel and energy."""
+    battery: Floats
+    initial_charge: float
+    gee_scale: float
+    gee_as_reward: bool
+    static: bool
+    starts: int
+
+
+class World(NamedTuple):
+    """The state of a batch, with a row for each environment."""
+
+    streams: Stream
+    slots: Ints
+    observations: Observations
+    rewards: Floats
+    cnr: Floats
+    known: Floats
+    available: Floats
+    harvest: Floats
+    spilled: Floats
+
+
+class SlotInfo(NamedTuple):
+    """What a slot reports, under its keys in `info`."""
+
+    gee: Floats
+    sum_rate: Floats
+    total_energy_j: Floats
+    outage_users: Ints
+    harvested_j: Floats
+    spilled_j: Floats
+    spent_j: Floats
+    batteries_j: Floats
+    rates: Floats
+    energy_j: Floats
+
+
+@inline
+def _network(rules: Rules, cnr: Floats, available: Floats) -> Network:
+    fixed = rules.network
+    return Network(
+        cnr, available, fixed.home, fixed.circuit, fixed.cap, fixed.targets, fixed.sic_residual
+    )
+
+
+@inline
+def merit(served: int, gee: float, gee_scale: float) -> float:
+    """The users served plus less than one for the GEE."""
+    return served + gee / (gee + gee_scale)
+
+
+@kernel
+def serve(rules: Rules, world: World, work: Work, info: SlotInfo, rows: Bools, picks: Ints) -> None:
+    """Allocate on the known channel, report the slot on the true one, and drain the batteries."""
+    for env in range(len(rows)):
+        if not rows[env]:
+            continue
+        available, rates, spent = world.available[env], info.rates[env], info.spent_j[env]
+        allocate(_network(rules, world.known[env], available), work, picks[env], rules.starts)
+        write_energy(work.links, info.energy_j[env])
+        gee, outage = score(_network(rules, world.cnr[env], available), work.links, rates, spent)
+        info.gee[env], info.outage_users[env] = gee, outage
+        info.sum_rate[env], info.total_energy_j[env] = rates.sum(), spent.sum()
+        for station in range(len(spent)):
+            available[station] = info.batteries_j[env, station] = max(
+                available[station] - spent[station], 0.0
+            )
+            info.harvested_j[env, station] = world.harvest[env, station]
+            info.spilled_j[env, station] = world.spilled[env, station]
+        reward = merit(len(rates) - outage, gee, rules.gee_scale) / len(rates)
+        world.rewards[env] = gee if rules.gee_as_reward else reward
+
+
+@inline
+def _observe_channel(rules: Rules, world: World, env: int) -> None:
+    """Write `snr`, then each station's interference, which is at the floor for its own users."""
+    home, known, observation = rules.network.home, world.known[env], world.observations[env]
+    num_subcarriers = known.shape[1]
+    for path in range(len(known)):
+        station, user = divmod(path, len(home))
+        own, heard = user * num_subcarriers, (len(home) + path) * num_subcarriers
+        for n in range(num_subcarriers):
+            observation[heard + n] = snr_feature(known[path, n] * NOMINAL_J)
+        for n in range(num_subcarriers if station == home[user] else 0):
+            observation[own + n], observation[heard + n] = (
+                observation[heard + n],
+                -FEATURE_LIMIT / 2,
+            )
+
+
+@inline
+def _observe_energy(rules: Rules, world: World, sky: Sky, env: int) -> None:
+    network = rules.network
+    num_users = len(network.home)
+    features = world.observations[env, world.known[env].size + num_users * world.known.shape[2] :]
+    for user, station in enumerate(network.home):
+        available, battery = world.available[env, station], rules.battery[station]
+        features[user] = station == 0
+        features[num_users + user] = clip_feature(network.targets[user])
+        features[2 * num_users + user] = clip_feature(0.25 * math.log1p(available / NOMINAL_J))
+        features[3 * num_users + user] = available / battery if battery > 0.0 else 0.0
+        features[4 * num_users + user] = available > network.circuit[station]
+        features[5 * num_users + user] = clip_feature(
+            0.25 * math.log1p(world.harvest[env, station] / NOMINAL_J)
+        )
+    if len(sky.clear):
+        slot = world.slots[env] % len(sky.clear)
+        features[-4] = slot / len(sky.clear)
+        features[-3] = math.sin(2.0 * math.pi * features[-4])
+        features[-2] = math.cos(2.0 * math.pi * features[-4])
+        features[-1] = sky.clear[slot]
+
+
+@kernel
+def pose(rules: Rules, world: World, sky: Sky, rows: Bools) -> None:
+    """Charge the batteries, equation (3), and write the observations."""
+    for env in range(len(rows)):
+        if not rows[env]:
+            continue
+        slot = world.slots[env]
+        draw_harvest(sky, world.streams[env], env, slot, world.harvest[env])
+        for station, battery in enumerate(rules.battery):
+            stored = world.available[env, station] if slot else rules.initial_charge * battery
+            offered = stored + world.harvest[env, station]
+            world.available[env, station] = min(offered, battery)
+            world.spilled[env, station] = offered - world.available[env, station]
+        if slot == 0 or not rules.static:
+            _observe_channel(rules, world, env)
+        _observe_energy(rules, world, sky, env)

@@ -1,0 +1,183 @@
+"""Kernels that serve and observe a batch of NOMA environments: the shared part and NomaWsr."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym.base.arrays import Bools, Floats, Ints, Observations
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import LN2, single_log, snr_feature
+from noma_gym.base.streams import Stream, uniform
+from noma_gym.envs.noma.bound import Chains, Choices, new_chains, new_choices, upper_bound
+from noma_gym.envs.noma.power import Links, allocate, new_links, score, true_rates_on, write_power
+from noma_gym.envs.noma.problem import Cell
+
+
+class Rules(NamedTuple):
+    """What is the same in every environment of a batch."""
+
+    budget: float
+    caps: Floats
+    equal_power: Floats
+    """The watts of every link's subcarrier under an equal split, users × subcarriers flattened."""
+    subcarrier_bandwidth_hz: float
+    power_rule: int
+    sic_residual: float
+    ideal: bool
+    """Whether knowledge and cancellation are both perfect."""
+    with_bound: bool
+
+
+class World(NamedTuple):
+    """The state of a batch, with a row for each environment."""
+
+    streams: Stream
+    slots: Ints
+    observations: Observations
+    rewards: Floats
+    cnr: Floats
+    known: Floats
+    weights: Floats
+
+
+class Workspace(NamedTuple):
+    """The buffers that the environments of a batch use in turn."""
+
+    links: Links
+    chains: Chains
+    choices: Choices
+    picks: Ints
+    place_rates: Floats
+    """Subcarriers × places."""
+    link_rates: Floats
+    """Users × subcarriers: rates alone at equal power, in nats and to single precision."""
+    weights: Floats
+    rates: Floats
+    mean_rates: Floats
+
+
+def new_workspace(num_users: int, num_subcarriers: int, places: int) -> Workspace:
+    """Return the buffers for problems of one size."""
+    return Workspace(
+        new_links(num_subcarriers, places),
+        new_chains(num_users, num_subcarriers, places),
+        new_choices(num_subcarriers),
+        np.zeros((num_subcarriers, places), dtype=np.int64),
+        np.zeros((num_subcarriers, places)),
+        np.zeros((num_users, num_subcarriers)),
+        *(np.zeros(num_users) for _ in range(3)),
+    )
+
+
+class SlotInfo(NamedTuple):
+    """What a slot reports, under its keys in `info`."""
+
+    weighted_sum_rate_bps: Floats
+    sum_rate_bps: Floats
+    bound: Floats
+    share_of_bound: Floats
+    rates_bps: Floats
+    weights: Floats
+    power_w: Floats
+
+
+@inline
+def observe_snr(rules: Rules, world: World, env: int) -> None:
+    """Write the known SNRs at equal power at the start of the observation."""
+    size = len(rules.equal_power)
+    known, observation = world.known[env].reshape(size), world.observations[env]
+    for link in range(size):
+        observation[link] = snr_feature(known[link] * rules.equal_power[link])
+
+
+@inline
+def rate_links(rules: Rules, cnr: Floats, work: Workspace) -> None:
+    """Set `work.link_rates` for a channel."""
+    size = len(rules.equal_power)
+    gains, rates = cnr.reshape(size), work.link_rates.reshape(size)
+    for link in range(size):
+        rates[link] = single_log(1.0 + gains[link] * rules.equal_power[link])
+
+
+@inline
+def serve(
+    rules: Rules, world: World, work: Workspace, info: SlotInfo, env: int, picks: Ints
+) -> None:
+    """Allocate power to the picks on the known channel, and report the slot on the true one."""
+    links, rates, weights = work.links, info.rates_bps[env], world.weights[env]
+    allocate(
+        Cell(world.known[env], weights, rules.caps, rules.budget), picks, rules.power_rule, links
+    )
+    power = info.power_w[env].reshape(len(rules.equal_power))
+    for link in range(len(power)):
+        power[link] = 0.0
+    write_power(links, info.power_w[env])
+    if rules.ideal:
+        score(links, rates)
+    else:
+        rates.fill(0.0)
+        for n in range(len(picks)):
+            true_rates_on(links, n, world.cnr[env], rules.sic_residual, work.place_rates[n])
+            for place in range(links.size[n]):
+                rates[links.user[n, place]] += work.place_rates[n, place]
+    value = total = 0.0
+    for user in range(len(rates)):
+        rates[user] *= rules.subcarrier_bandwidth_hz
+        info.weights[env, user] = weights[user]
+        value += weights[user] * rates[user]
+        total += rates[user]
+    info.weighted_sum_rate_bps[env], info.sum_rate_bps[env] = value, total
+    if rules.with_bound:
+        cell = Cell(world.cnr[env], weights, rules.caps, rules.budget)
+        bound = upper_bound(cell, work.chains, work.choices) * rules.subcarrier_bandwidth_hz
+        info.bound[env] = bound
+        info.share_of_bound[env] = value / bound if bound > 0.0 else 1.0
+
+
+@inline
+def _best_orthogonal_rate(rules: Rules, world: World, work: Workspace, env: int) -> float:
+    """The weighted sum-rate with the best single user on each subcarrier, at equal power."""
+    rate_links(rules, world.cnr[env], work)
+    total = 0.0
+    for subcarrier in range(len(rules.caps)):
+        best = 0.0
+        for user in range(len(work.link_rates)):
+            best = max(best, world.weights[env, user] * work.link_rates[user, subcarrier])
+        total += best
+    return total * rules.subcarrier_bandwidth_hz / LN2
+
+
+@kernel
+def serve_wsr(
+    rules: Rules,
+    world: World,
+    work: Workspace,
+    info: SlotInfo,
+    reference_bps: Floats,
+    share_as_reward: bool,
+    rows: Bools,
+    picks: Ints,
+) -> None:
+    """Serve the picks and reward the weighted sum-rate."""
+    for env in range(len(rows)):
+        if rows[env]:
+            serve(rules, world, work, info, env, picks[env])
+            reference = reference_bps[env] = _best_orthogonal_rate(rules, world, work, env)
+            reward = info.weighted_sum_rate_bps[env] / reference if reference > 0.0 else 0.0
+            world.rewards[env] = info.share_of_bound[env] if share_as_reward else reward
+
+
+@kernel
+def pose_wsr(rules: Rules, world: World, rows: Bools) -> None:
+    """Draw fresh weights and write the observations."""
+    for env in range(len(rows)):
+        if not rows[env]:
+            continue
+        observe_snr(rules, world, env)
+        weights = world.weights[env]
+        largest = 0.0
+        for user in range(len(weights)):
+            weights[user] = uniform(world.streams[env])
+            largest = max(largest, weights[user])
+        for user in range(len(weights)):
+            world.observations[env, len(rules.equal_power) + user] = weights[user] / largest

@@ -1,0 +1,105 @@
+"""MultiUserOfdma-v0. `docs/multi-user.md` describes it."""
+
+import copy
+
+import numpy as np
+
+from noma_gym.base.arrays import Bools, Ints
+from noma_gym.base.jit import Bound
+from noma_gym.base.problem import one_tier
+from noma_gym.envs.ofdma import kernels
+from noma_gym.envs.ofdma.bound import new_dual
+from noma_gym.envs.ofdma.links import new_links
+from noma_gym.envs.ofdma.planted import PLANTED_RATE, plant
+from noma_gym.envs.ofdma.problem import (
+    MIN_POWER,
+    SUM_RATE,
+    Cell,
+    OfdmaProblem,
+    equal_split_w,
+    to_cell,
+)
+from noma_gym.envs.ofdma.settings import OfdmaSettings
+from noma_gym.loop.layout import Feature, Layout, signed
+from noma_gym.loop.simulator import SHARE_OF_BOUND, Dynamics, Metric
+from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
+
+_FEATURES = (
+    signed("snr", "link"),
+    signed("relative_rate", "link"),
+    Feature("weight", "user"),
+    signed("equal_rate", "user"),
+)
+_NOMINAL_W = 0.05
+"""Observations show the SNR at this power on a link that nothing limits."""
+
+
+def _planted_optimum(cell: Cell) -> float:
+    if cell.objective == MIN_POWER:
+        return 0.0 if len(cell.bit_levels) else cell.caps[0].sum()
+    return PLANTED_RATE * (len(cell.cnr) if cell.objective == SUM_RATE else 1)
+
+
+class MultiUserOfdma(Dynamics[OfdmaSettings]):
+    """OFDMA with power budgets: a utility of the users' rates, or the least power for targets."""
+
+    settings_type = OfdmaSettings
+    kind = "ofdma"
+    painter = "noma_gym.envs.ofdma.render:draw"
+    main_baselines = ("local-search", "greedy", "random")
+    metrics = (
+        Metric("value", "Objective"),
+        SHARE_OF_BOUND,
+        Metric("sum_rate", "Sum-rate, bit/s/Hz"),
+        Metric("outage_users", "Users missed"),
+    )
+
+    def __init__(self, settings: OfdmaSettings, num_envs: int) -> None:
+        settings, trace = with_trace(settings)
+        users, subcarriers = settings.num_users, settings.num_subcarriers
+        layout = Layout(_FEATURES, users, subcarriers)
+        super().__init__(settings, num_envs, layout, one_tier(users, subcarriers, 1))
+        self.blank = settings.blank_problem()
+        cell = to_cell(self.blank)
+        equal_power = np.nan_to_num(equal_split_w(cell), posinf=_NOMINAL_W)
+        self.channels: Channels | None = None
+        if settings.instances == "channels":
+            noise_w = settings.noise_w(subcarriers)
+            power_w = np.maximum(equal_power.mean(axis=1), 1e-30)
+            radio = Radio(settings.bandwidth_hz / subcarriers, noise_w, power_w)
+            self.channels = Channels(self, macro_cell(settings, users, noise_w), radio, trace)
+            cnr, known = self.channels.cnr, self.channels.known
+            self._draw = self.channels.begin
+        else:
+            cnr = known = self.zeros(users, subcarriers)
+            self._draw = Bound(plant, self.streams, cnr, np.zeros(subcarriers, dtype=np.int64))
+        optimum = 0.0 if self.channels else _planted_optimum(cell)
+        rules = kernels.Rules(
+            cell, equal_power.ravel(), optimum, settings.bound, settings.reward == "share"
+        )
+        self.world = kernels.World(self.observations, self.rewards, cnr, known, self.zeros(users))
+        report = self.report(
+            kernels.SlotInfo,
+            outage_users=self.zeros(dtype=np.int64),
+            rates=self.zeros(users),
+            power_w=self.zeros(users, subcarriers),
+        )
+        self._serve = Bound(
+            kernels.serve, rules, self.world, new_links(cell), new_dual(cell), report
+        )
+        self._pose = Bound(kernels.pose, rules, self.world, np.zeros(users * subcarriers))
+
+    def begin(self, rows: Bools) -> None:
+        self._draw(rows)
+        self._pose(rows)
+
+    def advance(self, rows: Bools, picks: Ints) -> None:
+        self._serve(rows, picks)
+        if not self.settings.static_channel:
+            self.begin(rows)
+
+    def problem(self, row: int) -> OfdmaProblem:
+        keys = {name: copy.copy(value) for name, value in self.blank.__dict__.items()}
+        return OfdmaProblem.model_construct(
+            **keys | {"gains": self.world.known[row] * keys["noise_w"]}
+        )

@@ -1,0 +1,142 @@
+"""Kernels that serve and observe a batch of multi-user OFDMA environments."""
+
+from typing import NamedTuple
+
+from noma_gym.base.arrays import Bools, Floats, Ints, Observations
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import LN2, clip_feature, simd_log1p, snr_feature
+from noma_gym.envs.ofdma.bound import Dual, pace, relax
+from noma_gym.envs.ofdma.links import Links
+from noma_gym.envs.ofdma.power import Outcome, allocate, judge, write_power
+from noma_gym.envs.ofdma.problem import MIN_POWER, Cell
+
+
+class Rules(NamedTuple):
+    """What is the same in every environment of a batch."""
+
+    cell: Cell
+    """The problem without its channel."""
+    equal_power: Floats
+    """Each link's watts if its user had an equal share of the subcarriers, flattened."""
+    planted_optimum: float
+    """Zero unless instances are planted."""
+    with_bound: bool
+    share_as_reward: bool
+
+
+class World(NamedTuple):
+    """The state of a batch, with a row for each environment."""
+
+    observations: Observations
+    rewards: Floats
+    cnr: Floats
+    known: Floats
+    equal_rates: Floats
+    """Each user's nats with an equal share of every subcarrier's time."""
+
+
+class SlotInfo(NamedTuple):
+    """What a slot reports, under its keys in `info`."""
+
+    value: Floats
+    served_value: Floats
+    reference: Floats
+    bound: Floats
+    share_of_bound: Floats
+    shortfall: Floats
+    sum_rate: Floats
+    total_power_w: Floats
+    outage_users: Ints
+    rates: Floats
+    power_w: Floats
+
+
+@inline
+def _with_channel(cell: Cell, cnr: Floats) -> Cell:
+    return Cell(
+        cnr,
+        cell.caps,
+        cell.user_budgets,
+        cell.budget,
+        cell.objective,
+        cell.weights,
+        cell.targets,
+        cell.bit_levels,
+    )
+
+
+@inline
+def _reward(cell: Cell, outcome: Outcome, scale: float) -> float:
+    """Positive if nobody is missed, and else negative but graded."""
+    if cell.objective == MIN_POWER and outcome.missed:
+        return -outcome.shortfall / len(cell.cnr)
+    if cell.objective == MIN_POWER:
+        return scale / outcome.value if outcome.value > 0.0 else 1.0
+    ratio = outcome.value / scale if scale > 0.0 else 0.0
+    return (ratio / (1.0 + ratio) - outcome.missed) / len(cell.cnr) if outcome.missed else ratio
+
+
+@inline
+def _reference(cell: Cell, world: World, dual: Dual, env: int) -> float:
+    """The utility of equal shares, or the power if every user had all the subcarriers."""
+    if cell.objective != MIN_POWER:
+        return judge(cell, world.equal_rates[env], 0.0).value
+    allocate(cell, dual.everything, dual.links)
+    return dual.links.spent.sum()
+
+
+@kernel
+def serve(
+    rules: Rules, world: World, links: Links, dual: Dual, info: SlotInfo, rows: Bools, picks: Ints
+) -> None:
+    """Allocate power to the picks on the known channel, and report the slot on the true one."""
+    minimising = rules.cell.objective == MIN_POWER
+    for env in range(len(rows)):
+        if not rows[env]:
+            continue
+        cell, rates = _with_channel(rules.cell, world.known[env]), info.rates[env]
+        allocate(cell, picks[env].reshape(len(picks[env])), links)
+        outcome = write_power(cell, links, world.cnr[env], info.power_w[env], rates)
+        for user in range(len(rates)):
+            rates[user] /= LN2
+        info.outage_users[env], info.shortfall[env], info.served_value[env] = outcome
+        value = info.value[env] = 0.0 if outcome.missed and not minimising else outcome.value
+        info.sum_rate[env], info.total_power_w[env] = rates.sum(), links.spent.sum()
+        scale = info.reference[env] = _reference(cell, world, dual, env)
+        if rules.with_bound:
+            true_cell = _with_channel(cell, world.cnr[env])
+            bound = info.bound[env] = rules.planted_optimum or abs(
+                relax(true_cell, dual, pace(cell)[0])
+            )
+            share = min(bound, value) / max(bound, value) if bound != value else 1.0
+            info.share_of_bound[env] = 0.0 if outcome.missed else share
+            scale = bound if rules.share_as_reward else scale
+        world.rewards[env] = _reward(cell, outcome, scale)
+
+
+@kernel
+def pose(rules: Rules, world: World, link_rates: Floats, rows: Bools) -> None:
+    """Write the observations: `snr`, `relative_rate`, `weight` and `equal_rate`."""
+    _, num_users, num_subcarriers = world.known.shape
+    size, heaviest = len(link_rates), 1e-300
+    for weight in rules.cell.weights:
+        heaviest = max(heaviest, weight)
+    for env in range(len(rows)):
+        if not rows[env]:
+            continue
+        known, observation = world.known[env].reshape(size), world.observations[env]
+        for link in range(size):
+            observation[link] = snr_feature(known[link] * rules.equal_power[link])
+        for link in range(size):
+            link_rates[link] = simd_log1p(known[link] * rules.equal_power[link])
+        for user in range(num_users):
+            first = user * num_subcarriers
+            total = link_rates[first : first + num_subcarriers].sum()
+            world.equal_rates[env, user] = total / num_users
+            scale = num_subcarriers / max(total, 1e-300)
+            for link in range(first, first + num_subcarriers):
+                observation[size + link] = clip_feature(link_rates[link] * scale)
+            target = rules.cell.targets[user]
+            observation[2 * size + user] = rules.cell.weights[user] / heaviest
+            unit = target * num_users if target > 0.0 else 10.0 * LN2 * num_subcarriers
+            observation[2 * size + num_users + user] = clip_feature(total / unit)

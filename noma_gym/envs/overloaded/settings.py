@@ -1,0 +1,90 @@
+"""The settings of the overloaded cell. The defaults are Section 5.1 of the paper."""
+
+import math
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from noma_gym.base.errors import check_size
+from noma_gym.base.validation import MAX_LINKS, MAX_USERS, Flag, Real, Share, Subcarriers, Users
+from noma_gym.loop.simulator import EpisodeLength, FormName
+from noma_gym.radio.settings import CellSettings, Delay, Fading, Hertz, SlotLength, Speed, Watts
+
+SubcarrierCount = Annotated[Subcarriers, Field(description="The paper's |I|")]
+MaxNoise = Annotated[
+    Real, Field(ge=1e-20, le=1, description="Each subcarrier's noise is uniform up to this")
+]
+PathLoss = Annotated[Flag, Field(description="Whether users have a place in a macro cell")]
+SwitchingCost = Annotated[
+    Share, Field(description="The share of a period lost on a reassigned subcarrier")
+]
+Reward = Annotated[
+    Literal["share", "whms"], Field(description="WHMS over its bound (share), or whms itself")
+]
+
+
+class OverloadedSettings(CellSettings):
+    """The settings of OverloadedOfdma-v0."""
+
+    real_time: ClassVar[bool] = True
+
+    action: FormName | Literal["shares"] = Field("assignment", description="The action form")  # type: ignore[assignment]
+    episode_length: EpisodeLength = 100
+    slot_s: SlotLength = 1.0
+    fading: Fading = "none"
+    num_subcarriers: SubcarrierCount = 72
+    mean_users: Annotated[Real, Field(ge=0, le=10 * MAX_USERS)] = Field(
+        6.0, description="The expected number of users"
+    )
+    max_users: Users | None = Field(
+        None, description="Places for users; None is 4 standard deviations above the mean"
+    )
+    load: Annotated[Real, Field(ge=1e-3, le=1e3)] = Field(
+        1.0, description="ρ: the expected demand over the capacity"
+    )
+    demand_sigma: Annotated[Real, Field(ge=0, le=5)] = Field(
+        1.0, description="Standard deviation of a demand's logarithm"
+    )
+    subcarrier_bandwidth_hz: Hertz = Field(2.5e6, description="The paper's B")
+    power_per_subcarrier_w: Watts = Field(0.5, description="The budget over the subcarriers")
+    max_noise_w: MaxNoise = 1e-10
+    path_loss: PathLoss = False
+    switching_cost: SwitchingCost = 0.0
+    reward: Reward = "share"
+
+    @property
+    def num_places(self) -> int:
+        """How many users the cell admits: never more than it has subcarriers."""
+        likely = math.ceil(self.mean_users + 4.0 * math.sqrt(self.mean_users))
+        return min(self.max_users or max(likely, 2), self.num_subcarriers, MAX_USERS)
+
+    @property
+    def selective(self) -> bool:
+        """Whether users have rates of their own."""
+        return self.fading != "none" or self.path_loss or self.trace is not None
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        check_size("max_users × num_subcarriers", self.num_places * self.num_subcarriers, MAX_LINKS)
+        check_size("the arrivals per period", self.mean_users * self.slot_s / 2.5, 100_000)
+        if not self.path_loss:
+            geometry = ("cell_radius_m", "min_distance_m", "shadowing_db")
+            self.refuse_changed(geometry, "without path_loss=True")
+        if not self.selective:
+            knowledge = ["csi_error"] + ["csi_delay"] * (self.csi_delay > 0)
+            self.refuse_changed(knowledge, "without fading, path_loss or trace")
+        return self
+
+
+class FadingSettings(OverloadedSettings):
+    """The settings of FadingOfdma-v0."""
+
+    slot_s: SlotLength = 0.01
+    fading: Fading = "TDL-A"
+    speed_kmh: Speed = [1.0, 15.0]  # noqa: RUF012 (pydantic copies it)
+    csi_delay: Delay = 1
+    num_subcarriers: SubcarrierCount = 24
+    max_noise_w: MaxNoise = 1e-11
+    path_loss: PathLoss = True
+    switching_cost: SwitchingCost = 0.3
+    reward: Reward = "whms"

@@ -1,0 +1,1 @@
+"""Episodes, statistics, suites, workers and stored results."""

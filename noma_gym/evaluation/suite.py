@@ -1,0 +1,140 @@
+"""A suite: environments × settings × policies × seeds, from a TOML file."""
+
+import itertools
+import json
+import math
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field
+
+from noma_gym.base import registry
+from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.files import check_format, read_text
+from noma_gym.base.validation import Checked, Seed
+from noma_gym.evaluation.seeds import Episodes
+from noma_gym.loop.batch import Batch, dynamics_type
+
+SUITE_FORMAT = 1
+STANDARD = Path(__file__).parent / "standard.toml"
+MAX_CELLS = 2_000
+MAX_EPISODES = 5_000_000
+
+
+class Entrant(Checked):
+    """A policy under a name. Several runs are training seeds of one agent."""
+
+    name: Annotated[str, Field(min_length=1)]
+    runs: Annotated[list[str], Field(min_length=1)]
+
+
+class _Task(Checked):
+    env: str
+    policies: list[Any] | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    episodes: Episodes | None = None
+
+
+class _Suite(Checked):
+    format_version: int = SUITE_FORMAT
+    title: str = "noma-gym benchmark"
+    episodes: Episodes = 200
+    seed: Seed = 0
+    task: Annotated[list[dict[str, Any]], Field(min_length=1)]
+
+
+class Cell(Checked):
+    """One environment with one choice of settings."""
+
+    task: int
+    env: str
+    settings: dict[str, Any]
+    swept: list[str]
+    entrants: list[Entrant]
+    seed: int
+    episodes: int
+
+    @property
+    def title(self) -> str:
+        """The id, and the settings that were given."""
+        shown = (
+            value if isinstance(value, str) else json.dumps(value)
+            for value in self.settings.values()
+        )
+        return ", ".join([self.env, *map("{}={}".format, self.settings, shown)])
+
+
+class Suite(NamedTuple):
+    """The cells to run. Paths in them are relative to `folder`."""
+
+    title: str
+    cells: list[Cell]
+    folder: Path
+
+    def traces(self, cell: Cell) -> dict[str, Path]:
+        """Return the files and folders that a cell's settings name."""
+        return {
+            name: self.folder / Path(value).expanduser()
+            for name, value in cell.settings.items()
+            if name.endswith("trace") and isinstance(value, str)
+        }
+
+    def located_settings(self, cell: Cell) -> dict[str, Any]:
+        """Return a cell's settings with paths that hold in any process."""
+        return cell.settings | {name: str(path) for name, path in self.traces(cell).items()}
+
+
+def _cells(index: int, keys: dict[str, Any], suite: _Suite) -> list[Cell]:
+    task = _Task(**keys)
+    env_id = registry.canonical_id(task.env)
+    policies = task.policies or dynamics_type(env_id).main_baselines
+    entrants = [
+        Entrant(**each) if isinstance(each, dict) else Entrant(name=each, runs=[each])
+        for each in policies
+    ]
+    if len({each.name for each in entrants}) < len(entrants):
+        raise InputError("two policies have the same name")
+    check_size(
+        "the number of points in the sweep", math.prod(map(len, task.sweep.values())), MAX_CELLS
+    )
+    return [
+        Cell(
+            task=index,
+            env=env_id,
+            settings=task.settings | dict(zip(task.sweep, point, strict=True)),
+            swept=list(task.sweep),
+            entrants=entrants,
+            seed=suite.seed,
+            episodes=task.episodes or suite.episodes,
+        )
+        for point in itertools.product(*task.sweep.values())
+    ]
+
+
+def read_suite(path: Path, episodes: int | None = None) -> Suite:
+    """Return the suite in a file, once all its environments can be made. `episodes` overrides."""
+    text, where = read_text(path), str(path)
+    try:
+        if garbled := re.search(r"^[^#\n]*\ufffd", text, re.MULTILINE):
+            line = text.count("\n", 0, garbled.end()) + 1
+            raise InputError(f"line {line} is in an unknown encoding; save the file as UTF-8")
+        keys = tomllib.loads(text)
+        check_format(keys.get("format_version", 1), SUITE_FORMAT)
+        listed = _Suite(**keys)
+        suite = Suite(listed.title, [], path.resolve().parent)
+        for index, task in enumerate(listed.task):
+            where = f"{path}, task {index + 1}"
+            for cell in _cells(
+                index, task | ({} if episodes is None else {"episodes": episodes}), listed
+            ):
+                Batch(cell.env, 1, suite.located_settings(cell))
+                suite.cells.append(cell)
+            check_size("the number of cells", len(suite.cells), MAX_CELLS)
+    except (tomllib.TOMLDecodeError, InputError) as error:
+        raise InputError(f"{where}: {error}") from None
+    total = sum(cell.episodes * len(each.runs) for cell in suite.cells for each in cell.entrants)
+    check_size(f"the number of episodes in {path}", total, MAX_EPISODES)
+    return suite

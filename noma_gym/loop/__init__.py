@@ -1,0 +1,1 @@
+"""The batched loop, its single and vector views, and the action forms."""

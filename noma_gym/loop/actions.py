@@ -1,0 +1,202 @@
+"""The action forms: the ways to say which users go on which subcarriers."""
+
+import reprlib
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from noma_gym.base.arrays import Bools, Ints, Observations
+from noma_gym.base.errors import InputError
+from noma_gym.base.jit import Bound
+from noma_gym.base.problem import IDLE, to_assignment
+from noma_gym.loop import picking
+from noma_gym.loop.apportion import pick_by_share
+from noma_gym.loop.layout import Feature
+from noma_gym.loop.simulator import Dynamics
+
+
+class ActionForm(ABC):
+    """Turns a batch's actions into picks, and a scheduler's picks into an action."""
+
+    space: spaces.Space
+    steps_per_slot = 1
+    _pick: Bound
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.layout = dynamics.layout
+        self.num_envs = dynamics.num_envs
+        self.num_users = self.layout.num_users
+        self.num_places = self.layout.num_subcarriers * dynamics.quotas.places
+        self.board = picking.new_board(
+            dynamics.present, self.layout.num_subcarriers, dynamics.quotas
+        )
+        self.dropped = np.zeros(self.num_envs, dtype=np.int64)
+        """How many picks of the latest step broke a rule."""
+        self.turns = np.zeros(self.num_envs, dtype=np.int64)
+        """How many steps of the current slot each environment has taken."""
+
+    def checked(self, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
+        """Return actions with the `leading` axes as a row per environment, if all are legal."""
+        shape = (*leading, *(self.space.shape or ()))
+        whole = not isinstance(self.space, spaces.Box)
+        low, high = (0.0, float(self.num_users)) if whole else (-1.0, 1.0)
+        try:
+            array = np.asarray(actions)
+        except ValueError:
+            array = np.asarray(None)
+        if array.shape == shape and array.dtype.kind in ("iu" if whole else "iuf"):
+            rows = np.array(array, dtype=np.int64 if whole else np.float64, order="C")
+            rows = rows.reshape(self.num_envs, -1)
+            if picking.all_within(rows, low, high):
+                return rows
+            found = f"it holds {rows[~((rows >= low) & (rows <= high))][0]}"
+        elif array.dtype.kind in "biuf":
+            found = f"it has the shape {array.shape} and the type {array.dtype}"
+        else:
+            found = f"it is {reprlib.repr(actions)}"
+        raise InputError(
+            f"the action should have the shape {shape} and hold "
+            f"{'integers' if whole else 'numbers'} from {low:g} to {high:g}, but {found}"
+        )
+
+    def decode(self, actions: np.ndarray, rows: Bools) -> Bools:
+        """Enter checked actions on the board, and return the rows whose picks are complete."""
+        self._pick(rows, actions)
+        return rows
+
+    @abstractmethod
+    def encode(self, picks: Ints, row: int) -> np.ndarray:
+        """Return the action with which an environment makes these picks."""
+
+    @abstractmethod
+    def masks(self) -> Bools:
+        """Return each environment's flat mask of useful choices."""
+
+    def clear(self, rows: Bools) -> None:  # noqa: B027
+        """Forget the picks of a slot that is over."""
+
+    def view(self, observations: Observations) -> Observations:
+        """Return the world's observations with what this form adds; the same array if nothing."""
+        return observations
+
+    def _choices(self, picks: Ints) -> Ints:
+        return np.where(picks == IDLE, self.num_users, picks).ravel()
+
+
+class Assignment(ActionForm):
+    """A user for each place of each subcarrier; the number of users stands for idle."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        self.space = spaces.MultiDiscrete(np.full(self.num_places, self.num_users + 1))
+        self._pick = Bound(picking.pick_listed, self.board, self.dropped)
+
+    def encode(self, picks: Ints, row: int) -> np.ndarray:
+        return self._choices(picks)
+
+    def masks(self) -> Bools:
+        masks = np.ones((self.num_envs, self.num_places, self.num_users + 1), dtype=bool)
+        masks[..., :-1] = self.board.present[:, None]
+        return masks.reshape(self.num_envs, -1)
+
+
+class Scores(ActionForm):
+    """A score for each link, users × subcarriers flattened; the best positive ones are picked."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        size = self.num_users * self.layout.num_subcarriers
+        self.space = spaces.Box(-1.0, 1.0, (size,), dtype=np.float32)
+        order = np.empty((2, size), dtype=np.int64)
+        self._pick = Bound(picking.pick_by_score, self.board, self.dropped, order)
+
+    def encode(self, picks: Ints, row: int) -> np.ndarray:
+        return np.where(to_assignment(picks, self.num_users), 1, -1).astype(np.float32).ravel()
+
+    def masks(self) -> Bools:
+        return np.repeat(self.board.present, self.layout.num_subcarriers, axis=1)
+
+
+class Sequential(ActionForm):
+    """The entries of an `Assignment` action, one a step."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        self.space = spaces.Discrete(self.num_users + 1)
+        self.steps_per_slot = self.num_places
+        self._per_link = [feature for feature in self.layout.features if feature.scope == "link"]
+        added = (
+            Feature("picked", "link"),
+            Feature("turn", "subcarrier"),
+            Feature("place", "cell"),
+            Feature("allowed", "user"),
+            # A plain network cannot index, so the subcarrier in turn is repeated in one spot.
+            *(link._replace(name=f"{link.name}_in_turn", scope="user") for link in self._per_link),
+        )
+        self.layout = replace(self.layout, features=self.layout.features + added)
+        self._pick = Bound(picking.pick_next, self.board, self.dropped, self.turns)
+
+    def decode(self, actions: np.ndarray, rows: Bools) -> Bools:
+        self._pick(rows, actions)
+        return self.turns == self.num_places
+
+    def encode(self, picks: Ints, row: int) -> np.ndarray:
+        return self._choices(picks)[self.turns[row]]
+
+    def masks(self) -> Bools:
+        masks = np.ones((self.num_envs, self.num_users + 1), dtype=bool)
+        picking.mask_next(self.board, self.turns, masks)
+        return masks
+
+    def clear(self, rows: Bools) -> None:
+        self.board.picks[rows] = IDLE
+        self.board.held[rows] = 0
+        self.turns[rows] = 0
+
+    def view(self, observations: Observations) -> Observations:
+        extended = np.zeros((self.num_envs, sum(self.layout.sizes)), dtype=np.float32)
+        extended[:, : observations.shape[1]] = observations
+        blocks = self.layout.split(extended)
+        places = self.board.picks.shape[2]
+        envs = np.arange(self.num_envs)
+        subcarriers, place = np.divmod(self.turns, places)
+        picking.mark_picked(self.board, blocks["picked"])
+        blocks["turn"][envs, subcarriers] = 1.0
+        blocks["place"][:] = place / places
+        blocks["allowed"][:] = self.masks()[:, :-1]
+        for link in self._per_link:
+            blocks[f"{link.name}_in_turn"][:] = blocks[link.name][envs, :, subcarriers]
+        return extended
+
+
+class Shares(ActionForm):
+    """A number for each user, from −1 for nothing; subcarriers go in proportion to it plus 1."""
+
+    def __init__(self, dynamics: Any) -> None:
+        super().__init__(dynamics)
+        self.space = spaces.Box(-1.0, 1.0, (self.num_users,), dtype=np.float32)
+        self._pick = Bound(pick_by_share, self.board, self.dropped, dynamics.standing)
+
+    @staticmethod
+    def suits(dynamics: Any) -> bool:
+        """Return whether an environment has this form: its users must hold subcarriers."""
+        return hasattr(dynamics, "standing")
+
+    def encode(self, picks: Ints, row: int) -> np.ndarray:
+        """Only the counts survive: the step chooses which subcarriers."""
+        counts = np.bincount(picks[picks != IDLE], minlength=self.num_users)
+        return (2.0 * counts / max(counts.max(), 1) - 1.0).astype(np.float32)
+
+    def masks(self) -> Bools:
+        return self.board.present.copy()
+
+
+FORMS: dict[str, type[ActionForm]] = {
+    "assignment": Assignment,
+    "scores": Scores,
+    "sequential": Sequential,
+    "shares": Shares,
+}

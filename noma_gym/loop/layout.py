@@ -1,0 +1,67 @@
+"""The named blocks that make up a flat observation."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from noma_gym.base.numerics import FEATURE_LIMIT
+
+Scope = Literal["link", "user", "subcarrier", "cell"]
+
+
+class Feature(NamedTuple):
+    """One quantity, given for every link, user or subcarrier, or once for the cell."""
+
+    name: str
+    scope: Scope
+    low: float = 0.0
+    high: float = 1.0
+
+
+def signed(name: str, scope: Scope) -> Feature:
+    """Return a feature that kernels clip with `clip_feature`."""
+    return Feature(name, scope, -FEATURE_LIMIT, FEATURE_LIMIT)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The features of an observation, end to end in this order."""
+
+    features: tuple[Feature, ...]
+    num_users: int
+    num_subcarriers: int
+
+    def shape(self, scope: Scope) -> tuple[int, ...]:
+        """The shape of one feature."""
+        users, subcarriers = self.num_users, self.num_subcarriers
+        return {
+            "link": (users, subcarriers),
+            "user": (users,),
+            "subcarrier": (subcarriers,),
+            "cell": (),
+        }[scope]
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        """How many numbers each feature takes."""
+        return [math.prod(self.shape(feature.scope)) for feature in self.features]
+
+    def space(self) -> spaces.Box:
+        """The observation space."""
+        limits = np.array([(feature.low, feature.high) for feature in self.features], np.float32)
+        low, high = np.repeat(limits, self.sizes, axis=0).T
+        return spaces.Box(low, high, dtype=np.float32)
+
+    def split(self, observation: Any) -> dict[str, Any]:
+        """Return each feature by name, as a view of an array or tensor with any leading axes."""
+        blocks = {}
+        start = 0
+        for feature, size in zip(self.features, self.sizes, strict=True):
+            shape = (*observation.shape[:-1], *self.shape(feature.scope))
+            blocks[feature.name] = observation[..., start : start + size].reshape(shape)
+            start += size
+        return blocks

@@ -1,0 +1,171 @@
+"""The channels of a batch, from its settings."""
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from noma_gym.base.arrays import Bools, Floats
+from noma_gym.base.errors import InputError
+from noma_gym.base.jit import Bound
+from noma_gym.loop.simulator import Dynamics
+from noma_gym.radio import kernels
+from noma_gym.radio.fading import new_spectrum
+from noma_gym.radio.geometry import Site
+from noma_gym.radio.settings import CellSettings, ChannelSettings
+
+if TYPE_CHECKING:
+    from noma_gym.traces.trace import Trace
+
+S = TypeVar("S", bound=ChannelSettings)
+
+_LIGHT_M_PER_S = 299_792_458.0
+_PLAUSIBLE_SNR_DB = (-60.0, 110.0)
+_MACRO_EXPONENT = 3.76
+_MACRO_LOSS_AT_1_M_DB = 128.1 - 30.0 * _MACRO_EXPONENT
+
+
+class Radio(NamedTuple):
+    """What turns a trace's units and a delay profile into gains over noise."""
+
+    spacing_hz: float
+    noise_w: float
+    equal_power_w: Any
+    """A subcarrier's watts under an equal split; one number, or one for each user."""
+
+
+def macro_cell(settings: CellSettings, num_users: int, noise_w: float) -> Site:
+    """Return one cell with the 3GPP path loss at 2 GHz: 128.1 + 37.6 log10(km) dB."""
+    return Site(
+        stations=np.zeros((1, 2)),
+        home=np.zeros(num_users, dtype=np.int64),
+        rings=np.array([[settings.min_distance_m, settings.cell_radius_m]]),
+        keep_out=0.0,
+        positions=np.zeros((0, 2)),
+        cnr_at_1_m_db=-_MACRO_LOSS_AT_1_M_DB - 10.0 * math.log10(noise_w),
+        path_loss_exponent=_MACRO_EXPONENT,
+        shadowing_db=settings.shadowing_db,
+    )
+
+
+def with_trace(settings: S, users: str | None = "num_users") -> tuple[S, "Trace | None"]:
+    """Read the settings' trace, which sets the sizes that were not given."""
+    if settings.trace is None:
+        return settings, None
+    from noma_gym.traces import read_trace  # pandas is slow to import
+
+    trace = read_trace(settings)
+    sizes = {users: trace.num_users, "num_subcarriers": trace.num_subcarriers}
+    given = {name: getattr(settings, name) for name in settings.model_fields_set}
+    found: dict[str, Any] = {
+        name: size for name, size in sizes.items() if name and size and name not in given
+    }
+    return type(settings)(**given, **found), trace
+
+
+def _playback(
+    settings: ChannelSettings, trace: "Trace | None", radio: Radio, users: int, subcarriers: int
+) -> kernels.Playback:
+    if trace is None:
+        nothing = np.zeros((0, 1), dtype=np.float32), np.zeros((0, 2), dtype=np.int64)
+        return kernels.Playback(*nothing, np.zeros(0), False, 1.0)
+    for what, wanted, held in (
+        ("users", users, trace.num_users),
+        ("subcarriers", subcarriers, trace.num_subcarriers),
+    ):
+        if held and wanted > held:
+            raise InputError(
+                f"the settings ask for {wanted} {what}, but {settings.trace} holds only {held}"
+            )
+    power_w = np.broadcast_to(radio.equal_power_w, users)
+    to_cnr = 1.0 / power_w if trace.is_snr else np.full(users, 1.0 / radio.noise_w)
+    if settings.trace_mean_snr_db is not None:
+        to_cnr = 10.0 ** (settings.trace_mean_snr_db / 10.0) / trace.mean / power_w
+    snr_db = 10.0 * math.log10(trace.mean * (to_cnr * power_w).mean())
+    if not _PLAUSIBLE_SNR_DB[0] <= round(snr_db, 6) <= _PLAUSIBLE_SNR_DB[1]:
+        raise InputError(
+            f"read as {trace.unit}, {settings.trace} has a mean SNR of {snr_db:.0f} dB; correct "
+            "trace_unit, or give trace_mean_snr_db if the file has no absolute scale"
+        )
+    spans = trace.spans_of(settings.trace_part, users)
+    step = settings.slot_s if settings.real_time and trace.each_second else 1.0
+    return kernels.Playback(trace.samples, spans, to_cnr, trace.aligned, step)
+
+
+def _typical_cnr(site: Site, trace: "Trace | None", playback: kernels.Playback) -> float:
+    if trace is not None:
+        return float(trace.mean * playback.to_cnr.mean())
+    median_m = math.sqrt((site.rings[0] ** 2).mean())
+    return 10.0 ** (site.cnr_at_1_m_db / 10.0) / median_m**site.path_loss_exponent
+
+
+class Channels:
+    """Gains over noise in 1/W, environments × paths × subcarriers; a path is a station and a user.
+
+    Attributes:
+        cnr: The true channel.
+        known: What the scheduler is told of it.
+        exact: Whether the two are the same.
+        typical_cnr: At the median distance from station 0, or a trace's mean.
+    """
+
+    def __init__(self, host: Dynamics, site: Site, radio: Radio, trace: "Trace | None") -> None:
+        settings: ChannelSettings = host.settings
+        users, subcarriers = host.layout.num_users, host.layout.num_subcarriers
+        paths = len(site.stations) * users
+        steps_m = [speed / 3.6 * settings.slot_s for speed in settings.speed_range_kmh]
+        spectrum, waves = new_spectrum(
+            settings.fading, settings.delay_spread_s, radio.spacing_hz, subcarriers
+        )
+        fading = kernels.CORRELATED
+        if settings.fading == "none" or (settings.fading == "rayleigh" and not steps_m[1]):
+            fading = kernels.NO_FADING if settings.fading == "none" else kernels.INDEPENDENT
+            waves = (0, 0)
+        self.model = kernels.Model(
+            site=site,
+            spectrum=spectrum,
+            fading=fading,
+            least_step_m=steps_m[0],
+            most_step_m=steps_m[1],
+            wavelength_m=_LIGHT_M_PER_S / settings.carrier_hz,
+            shadowing_distance_m=settings.shadowing_distance_m,
+            report_error=settings.csi_error,
+        )
+        self.trace = trace
+        self.static = settings.is_static
+        self.exact = not (settings.csi_delay or settings.csi_error)
+        self.cnr: Floats = host.zeros(paths, subcarriers)
+        self.known: Floats = self.cnr if self.exact else host.zeros(paths, subcarriers)
+        self.state = kernels.State(
+            streams=host.streams,
+            slots=host.slots,
+            new_users=host.zeros(users, dtype=bool),
+            position=host.zeros(users, 2),
+            step=host.zeros(users, 2),
+            shadowing=host.zeros(paths),
+            mean_cnr=host.zeros(paths),
+            waves=host.zeros(paths, *waves),
+            moment=host.zeros(users),
+            cnr=self.cnr,
+            past=host.zeros(settings.csi_delay, paths, subcarriers),
+            known=self.known,
+        )
+        playback = _playback(settings, trace, radio, users, subcarriers)
+        self.typical_cnr = _typical_cnr(site, trace, playback)
+        self.begin = Bound(kernels.refresh, self.model, playback, self.state)
+        """Draws the first channels of the episodes in `rows`."""
+
+    def advance(self, rows: Bools) -> None:
+        """Move on by one slot."""
+        if not self.static:
+            self.begin(rows)
+
+    def report_correlation(self, rows: Bools) -> Floats:
+        """Return the model's correlation of each user's reported complex gain with the true."""
+        from scipy.special import j0  # slow to import
+
+        lag_m = np.linalg.norm(self.state.step[rows], axis=-1) * self.state.past.shape[1]
+        correlation = j0(2.0 * np.pi * lag_m / self.model.wavelength_m)
+        if self.model.fading == kernels.INDEPENDENT and self.state.past.size:
+            correlation[:] = 0.0
+        return correlation / math.sqrt(1.0 + self.model.report_error)

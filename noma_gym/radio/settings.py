@@ -1,0 +1,160 @@
+"""The channel settings that every family shares."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from noma_gym.base.errors import InputError
+from noma_gym.base.validation import (
+    Checked,
+    Flag,
+    Numbers,
+    Real,
+    Share,
+    Text,
+    Whole,
+    numbers,
+)
+from noma_gym.loop.simulator import Settings
+
+MAX_SPEED_KMH = 1_000
+_PARTS = {"all": (0.0, 1.0), "train": (0.0, 0.8), "test": (0.8, 1.0)}
+
+Metres = Annotated[Real, Field(ge=1, le=100_000)]
+Hertz = Annotated[Real, Field(ge=1, le=1e12)]
+Watts = Annotated[Real, Field(ge=1e-9, le=1e6)]
+Fading = Annotated[
+    Literal["rayleigh", "TDL-A", "TDL-B", "TDL-C", "none"],
+    Field(description="rayleigh (independent across subcarriers), TDL-A, TDL-B, TDL-C or none"),
+]
+Speed = Annotated[Numbers, Field(description="One number, or [low, high] drawn for each user")]
+SlotLength = Annotated[Real, Field(ge=1e-6, le=86_400, description="The length of a slot")]
+Delay = Annotated[Whole, Field(ge=0, le=1_000, description="Slots by which knowledge lags")]
+Shadowing = Annotated[
+    Real, Field(ge=0, le=30, description="Standard deviation of log-normal shadowing")
+]
+Part = Annotated[
+    Numbers, Field(description="all, train (the first 80%), test, or [start, stop] as shares")
+]
+Residual = Annotated[Share, Field(description="The share of a cancelled signal that remains")]
+TraceUnit = Literal["snr_db", "snr", "gain_db", "gain", "amplitude"]
+
+
+def part_range(name: str, part: Any) -> tuple[float, float]:
+    """Return the shares of a series at which a part starts and stops."""
+    if isinstance(part, str) and part in _PARTS:
+        return _PARTS[part]
+    ends = None if isinstance(part, str) else numbers(name, part)
+    if ends is None or ends.shape != (2,) or not ends[0] < ends[1] <= 1:
+        raise InputError(
+            f"{name} should be all, train, test or [start, stop] between 0 and 1, not {part!r}"
+        )
+    return float(ends[0]), float(ends[1])
+
+
+class TraceSettings(Checked):
+    """Which file holds measured channels, and how to read it."""
+
+    trace: Text = Field(None, description="Drive logs, a table or an array of measured channels")
+    trace_array: Text = Field(None, description="Which array of a .npz or .mat file")
+    trace_axes: Text = Field(None, description="The array's axes, as in time,user,subcarrier")
+    trace_unit: TraceUnit | None = Field(
+        None, description="snr_db, snr, gain_db, gain or amplitude"
+    )
+    trace_column: Text = Field(None, description="Which column holds the values")
+    trace_mean_snr_db: Annotated[Real, Field(ge=-60, le=110)] | None = Field(
+        None, description="Scale the trace to this mean SNR"
+    )
+    trace_part: Part = "all"
+
+    @model_validator(mode="after")
+    def _check_trace(self) -> Self:
+        part_range("trace_part", self.trace_part)
+        if self.trace is None:
+            self.refuse_changed(TraceSettings.model_fields, "without trace")
+        return self
+
+
+class ChannelSettings(TraceSettings, Settings):
+    """Fading, motion and what the scheduler knows of them."""
+
+    static_by_default: ClassVar[bool] = False
+    real_time: ClassVar[bool] = False
+    """Whether drive logs play at their own pace, and not at a sample a slot."""
+
+    fading: Fading = "rayleigh"
+    delay_spread_s: Annotated[Real, Field(ge=0, le=1e-3)] = Field(
+        300e-9, description="The RMS delay spread of a TDL profile"
+    )
+    speed_kmh: Speed = 0.0
+    carrier_hz: Hertz = Field(2e9, description="Sets the Doppler shift")
+    slot_s: SlotLength = 1e-3
+    shadowing_db: Shadowing = 8.0
+    shadowing_distance_m: Metres = Field(
+        50.0, description="The way over which shadowing's correlation falls to 1/e"
+    )
+    static_channel: Flag | None = Field(
+        None, description="Keep one channel for the episode; None follows the paper"
+    )
+    csi_delay: Delay = 0
+    csi_error: Share = Field(0.0, description="The estimation error's power over the mean gain")
+
+    @property
+    def speed_range_kmh(self) -> tuple[float, float]:
+        """The lowest and highest speed."""
+        speeds = numbers("speed_kmh", self.speed_kmh)
+        low, high = (speeds, speeds) if speeds.shape != (2,) else speeds
+        if np.ndim(low) or not low <= high <= MAX_SPEED_KMH:
+            raise InputError(
+                f"speed_kmh should be a number or [low, high], at most {MAX_SPEED_KMH:,}, "
+                f"not {self.speed_kmh!r}"
+            )
+        return float(low), float(high)
+
+    @property
+    def is_static(self) -> bool:
+        """Whether the channel is drawn once an episode."""
+        if self.static_channel is not None:
+            return self.static_channel
+        return self.static_by_default and not (self.speed_range_kmh[1] or self.csi_delay)
+
+    @model_validator(mode="after")
+    def _check_channel(self) -> Self:
+        if (self.speed_range_kmh[1] or self.csi_delay) and self.static_channel:
+            raise InputError("static_channel=True needs speed_kmh=0 and csi_delay=0")
+        if not self.fading.startswith("TDL"):
+            self.refuse_changed(["delay_spread_s"], "without a TDL profile in fading")
+        return self
+
+
+class CellSettings(ChannelSettings):
+    """One macro cell, as in Table I of Salaün, Coupechoux and Chen."""
+
+    cell_radius_m: Metres = Field(250.0, description="Users are uniform over the cell's area")
+    min_distance_m: Metres = Field(35.0, description="From the station to the nearest user")
+
+    @model_validator(mode="after")
+    def _check_cell(self) -> Self:
+        if self.min_distance_m > self.cell_radius_m:
+            raise InputError(
+                f"min_distance_m ({self.min_distance_m:g}) should not exceed "
+                f"cell_radius_m ({self.cell_radius_m:g})"
+            )
+        if self.trace:
+            geometry = ("cell_radius_m", "min_distance_m", "shadowing_db")
+            self.refuse_changed(geometry, "with a trace, which sets the mean SNR")
+        return self
+
+
+class BandSettings(CellSettings):
+    """A cell with thermal noise over a band."""
+
+    bandwidth_hz: Hertz = Field(5e6, description="Of all subcarriers together")
+    noise_dbm_per_hz: Annotated[Real, Field(ge=-250, le=0)] = Field(
+        -174.0, description="Noise density"
+    )
+
+    def noise_w(self, num_subcarriers: int) -> float:
+        """Return the noise power on one subcarrier."""
+        return 10.0 ** (self.noise_dbm_per_hz / 10.0 - 3.0) * self.bandwidth_hz / num_subcarriers
