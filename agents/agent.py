@@ -67,19 +67,19 @@ class Agent:
 
     def scheduler_for(self, first: Batch) -> Any:
         """Return a scheduler that plays the agent's form on a board of its own."""
-        if self.action_form == "shares" and not Shares.suits(first.dynamics):
+        if self.action_form == "shares" and not Shares.suits(first.simulator):
             raise InputError(
                 f"the agent was trained on {self.record.get('env')} and gives shares, "
                 f"which {first.env_id} does not take"
             )
-        form_of = cache(lambda batch: FORMS[self.action_form](batch.dynamics))
+        form_of = cache(lambda batch: FORMS[self.action_form](batch.simulator))
         actor = self._actor(first, form_of(first))
 
         def schedule(batch: Batch, row: int) -> Ints:
             form, rows = form_of(batch), np.arange(batch.num_envs) == row
             form.clear(rows)
             for _ in range(form.steps_per_slot):
-                action = actor.predict(form.view(batch.dynamics.observations)[row])[0]
+                action = actor.predict(form.view(batch.simulator.observations)[row])[0]
                 actions = np.broadcast_to(action, (batch.num_envs, *action.shape))
                 form.decode(form.checked(actions, (batch.num_envs,)), rows)
             picks = form.board.picks[row].copy()

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from noma_gym.base.errors import InputError, check_size, unknown
 from noma_gym.base.validation import Checked, Count, Flag, Positive, Real, Share, Whole
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 
 Algorithm = Literal["ppo", "maskable-ppo", "sac", "dqn"]
 _SPELLINGS = {"ppo": "ppo", "maskableppo": "maskable-ppo", "sac": "sac", "dqn": "dqn"}
@@ -76,7 +76,7 @@ class Recipe(Checked):
         settings = {**given, "action": self.action}
         for name, value in self.settings.items():
             with contextlib.suppress(InputError):
-                dynamics_type(env_id).settings_type(**{name: value} | settings)
+                simulator_type(env_id).settings_type(**{name: value} | settings)
                 settings.setdefault(name, value)
         return settings
 

@@ -20,7 +20,7 @@ from noma_gym.base.files import is_free_folder
 from noma_gym.base.progress import progress_bar
 from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.seeds import TRAINING_SEED, VALIDATION_SEED
-from noma_gym.loop.batch import Batch, dynamics_type
+from noma_gym.loop.batch import Batch, simulator_type
 from noma_gym.loop.vector import VectorEnv
 
 from .adapter import NativeVecEnv
@@ -92,7 +92,7 @@ class _Monitor(BaseCallback):
 
 
 def _reference(plan: Plan) -> dict[str, Any]:
-    name = dynamics_type(plan.env).main_baselines[0]
+    name = simulator_type(plan.env).main_baselines[0]
     player = Player(name, name, plan.env, plan.settings)
     seeds = range(VALIDATION_SEED, VALIDATION_SEED + plan.recipe.validation_episodes)
     return {"policy": name, "return": player.mean_return(seeds)}
@@ -181,7 +181,7 @@ def train(
         settings: The environment's, as for `gymnasium.make`.
     """
     env_id, folder = registry.canonical_id(env_id), Path(out).expanduser()
-    checked = dynamics_type(env_id).settings_type(**settings)
+    checked = simulator_type(env_id).settings_type(**settings)
     given = checked.model_dump(include=set(settings) - {"action"})
     teacher = "" if warm_start == "none" else warm_start
     changes = {"steps": steps, "warm_start": teacher}

@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from noma_gym.base import registry
 from noma_gym.base.errors import InputError
-from noma_gym.loop.batch import Batch, dynamics_type
+from noma_gym.loop.batch import Batch, simulator_type
 from noma_gym.loop.single import SingleEnv
 
 try:
@@ -27,8 +27,8 @@ class _Stations(ParallelEnv):
     def __init__(self, env_id: str, render_mode: str | None, settings: dict[str, Any]) -> None:
         self._env = SingleEnv(Batch(env_id, 1, settings | {"action": "scores"}), render_mode)
         self.metadata, self.render_mode = self._env.metadata | {"name": env_id}, render_mode
-        dynamics: Any = self._env.batch.dynamics
-        self._layout, home = dynamics.layout, dynamics.settings.home
+        simulator: Any = self._env.batch.simulator
+        self._layout, home = simulator.layout, simulator.settings.home
         self._users = {f"station_{each}": np.flatnonzero(home == each) for each in np.unique(home)}
         self.possible_agents = list(self._users)
         self.agents: list[str] = []
@@ -44,7 +44,7 @@ class _Stations(ParallelEnv):
             agent: spaces.Box(self.state_space.low[seen], self.state_space.high[seen])
             for agent, seen in self._seen.items()
         }
-        places = self._layout.num_subcarriers * dynamics.quotas.per_tier
+        places = self._layout.num_subcarriers * simulator.quotas.per_tier
         self.action_spaces = {
             agent: spaces.MultiDiscrete([len(users) + 1] * places)
             for agent, users in self._users.items()
@@ -69,7 +69,7 @@ class _Stations(ParallelEnv):
 
     def _scores(self, actions: dict[str, Any]) -> np.ndarray:
         """Rank all picks: first places first, and the stations in an order that turns each slot."""
-        scores, slot = np.full(self._layout.shape("link"), -1.0), self._env.batch.dynamics.slots[0]
+        scores, slot = np.full(self._layout.shape("link"), -1.0), self._env.batch.simulator.slots[0]
         for index, (agent, users) in enumerate(self._users.items()):
             if not self.action_spaces[agent].contains(np.asarray(actions.get(agent))):
                 raise InputError(f"the action of {agent} should lie in {self.action_spaces[agent]}")
@@ -102,7 +102,7 @@ def parallel_env(
     env_id: str = "HarvestingHetNet-v0", render_mode: str | None = None, **settings: Any
 ) -> ParallelEnv:
     """Return a HetNet with one agent per station. `settings` are as for `gymnasium.make`."""
-    if dynamics_type(env_id).kind != "hetnet" or "action" in settings:
+    if simulator_type(env_id).kind != "hetnet" or "action" in settings:
         raise InputError(
             "parallel_env takes HarvestingHetNet-v0 or SolarHetNet-v0, and no action form"
         )

@@ -19,7 +19,7 @@ from noma_gym.agents.agent import PRETRAINED
 from noma_gym.agents.checkpoint import read_checkpoint, write_checkpoint
 from noma_gym.agents.picks import OUTPUTS, Picks, terms_of
 from noma_gym.base.problem import Quotas
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 
 SMALL = {"num_users": 4, "num_subcarriers": 3, "episode_length": 5}
 BRIEF = {"num_envs": 64, "validation_episodes": 8, "width": 16, "layers": 1, "minibatch": 64}
@@ -254,8 +254,8 @@ def test_damaged_or_newer_checkpoint_is_explained(tmp_path):
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_pretrained_is_near_its_reference_and_calls_no_solver(env_id, monkeypatch):
-    reference = mean_return(env_id, [dynamics_type(env_id).main_baselines[0]], 3)[0]
-    monkeypatch.setattr(dynamics_type(env_id), "problem", None)
+    reference = mean_return(env_id, [simulator_type(env_id).main_baselines[0]], 3)[0]
+    monkeypatch.setattr(simulator_type(env_id), "problem", None)
     assert mean_return(env_id, ["pretrained"], 3)[0] > 0.97 * reference
 
 

@@ -11,7 +11,7 @@ def record(slots, num_envs=400, **settings):
     """True and known fading, and the mean in dB; each slots × envs × users (× subcarriers)."""
     envs = gym.make_vec("NomaWsr-v0", num_envs, bound=False, episode_length=10**6, **settings)
     envs.reset(seed=0)
-    channels, idle, rows = envs.batch.dynamics.channels, envs.action_space.high, []
+    channels, idle, rows = envs.batch.simulator.channels, envs.action_space.high, []
     for _ in range(slots):
         mean = channels.state.mean_cnr[..., None]
         rows.append((channels.cnr / mean, channels.known / mean, 10 * np.log10(mean[..., 0])))
@@ -54,7 +54,7 @@ def test_shadowing_decorrelates_with_distance():
 def test_moving_users_stay_in_the_cell():
     envs = gym.make_vec("NomaWsr-v0", 20, speed_kmh=72, slot_s=1.0, episode_length=100)
     envs.reset(seed=0)
-    positions = envs.batch.dynamics.channels.state.position
+    positions = envs.batch.simulator.channels.state.position
     for _ in range(50):
         before = positions.copy()
         envs.step(envs.action_space.sample())

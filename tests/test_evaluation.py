@@ -179,9 +179,9 @@ def test_tuning_is_a_policy_and_is_not_overwritten(cli):
 def test_oracle_leaves_the_world_as_it_is(env_id):
     env = gym.make(env_id, episode_length=10)
     observation = env.reset(seed=0)[0]
-    before = [rows.copy() for rows in env.unwrapped.batch.dynamics.state]
+    before = [rows.copy() for rows in env.unwrapped.batch.simulator.state]
     noma_gym.make_policy("oracle", env).predict(observation)
-    np.testing.assert_equal(env.unwrapped.batch.dynamics.state, before)
+    np.testing.assert_equal(env.unwrapped.batch.simulator.state, before)
 
 
 @pytest.mark.parametrize("env_id", IDS[5:])

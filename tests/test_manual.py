@@ -13,7 +13,7 @@ import pytest
 from helpers import IDS, ROOT
 
 import noma_gym
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -59,7 +59,7 @@ def test_page_has_working_code_commands_and_links(page, cli, in_tmp):
 @pytest.mark.parametrize("env_id", IDS)
 def test_manual_names_every_setting_feature_and_info_key(env_id):
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    family = dynamics_type(env_id)
+    family = simulator_type(env_id)
     world = family(family.settings_type(), 1)
     features = [each.name for each in world.layout.features if not each.name[-1].isdigit()]
     names = [*family.settings_type.model_fields, *world.info, *features]

@@ -68,7 +68,7 @@ def test_world_does_not_depend_on_actions(env_id):
 
 @every_id
 def test_a_policy_earns_the_same_in_every_form(env_id):
-    for policy in (noma_gym.loop.batch.dynamics_type(env_id).main_baselines[0], "pretrained"):
+    for policy in (noma_gym.loop.batch.simulator_type(env_id).main_baselines[0], "pretrained"):
         forms = ("assignment", "scores", "sequential")
         returns = [
             mean_return(env_id, [policy], 1, action=form, episode_length=10)[0] for form in forms
@@ -139,7 +139,7 @@ def test_state_holds_the_whole_world(env_id):
     envs = gym.make_vec(env_id, 2)
     envs.reset(seed=0)
     envs.step(envs.action_space.sample())
-    for rows in envs.batch.dynamics.state:
+    for rows in envs.batch.simulator.state:
         rows[1] = rows[0]
     for _ in range(5):
         observations, rewards, *_ = envs.step(np.tile(envs.single_action_space.sample(), (2, 1)))

@@ -147,7 +147,7 @@ def test_trace_is_held_once(tmp_path):
     np.save(tmp_path / "snr_db.npy", np.zeros((50, 10, 10)))
     first = read_trace(TraceSettings(trace=tmp_path / "snr_db.npy"))
     envs = gym.make_vec("NomaWsr-v0", 64, trace=tmp_path / "snr_db.npy")
-    assert envs.batch.dynamics.channels.trace is first
+    assert envs.batch.simulator.channels.trace is first
 
 
 @pytest.mark.parametrize("env_id", IDS)

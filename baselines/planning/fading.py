@@ -53,8 +53,8 @@ class _Foresight(Oracle):
 
     def __call__(self, batch: Batch, row: int) -> Ints:
         twin, problem = self.twin(batch), batch.problem(row)
-        dynamics: Any = twin.rewind(row)
-        world, nobody = dynamics.world, np.full_like(batch.form.board.picks[row], -1)
+        simulator: Any = twin.rewind(row)
+        world, nobody = simulator.world, np.full_like(batch.form.board.picks[row], -1)
         rates, demands = world.rates[row].copy(), world.demands[row].copy()
         total = _FORESIGHT[0] * rates
         for weight in _FORESIGHT[1:] if len(rates) > 1 else ():

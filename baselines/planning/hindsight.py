@@ -81,14 +81,14 @@ class Hindsight(Oracle):
 
     def __call__(self, batch: Batch, row: int) -> Ints:
         twin, settings = self.twin(batch), batch.settings
-        dynamics: Any = twin.rewind(row)
+        simulator: Any = twin.rewind(row)
         known, menus, ahead = self._menus.get((batch, row), {}), {}, []
-        now = dynamics.problem(row)
-        for _ in range(min(_HORIZON, settings.episode_length - int(dynamics.slots[row]))):
-            dynamics.world.known[row] = dynamics.world.cnr[row]
-            problem = dynamics.problem(row)
+        now = simulator.problem(row)
+        for _ in range(min(_HORIZON, settings.episode_length - int(simulator.slots[row]))):
+            simulator.world.known[row] = simulator.world.cnr[row]
+            problem = simulator.problem(row)
             key = problem.gains.tobytes() + problem.harvest_j.tobytes()
-            menus[key] = known.get(key) or _menu(problem, dynamics.rules.gee_scale)
+            menus[key] = known.get(key) or _menu(problem, simulator.rules.gee_scale)
             ahead.append(menus[key])
             twin.play(row, np.full_like(ahead[0].picks[0], IDLE))
         self._menus[batch, row] = menus

@@ -8,7 +8,7 @@ import numpy as np
 
 from noma_gym.base.arrays import Ints
 from noma_gym.loop.batch import Batch
-from noma_gym.loop.simulator import Dynamics
+from noma_gym.loop.simulator import Simulator
 from noma_gym.policies.adapters import Scheduler
 
 
@@ -16,26 +16,26 @@ class Twin:
     """A copy of a batch that can be set back to the original's present."""
 
     def __init__(self, original: Batch) -> None:
-        trace = getattr(getattr(original.dynamics, "channels", None), "trace", None)
+        trace = getattr(getattr(original.simulator, "channels", None), "trace", None)
         memo: dict[int, Any] = {
             id(each): each for each in ((trace, trace.samples) if trace else ())
         }
         self.batch: Batch = copy.deepcopy(original, memo)
-        self._original = original.dynamics
+        self._original = original.simulator
 
-    def rewind(self, row: int) -> Dynamics:
+    def rewind(self, row: int) -> Simulator:
         """Return the copy's world, with one environment as the original's is now."""
-        for target, source in zip(self.batch.dynamics.state, self._original.state, strict=True):
+        for target, source in zip(self.batch.simulator.state, self._original.state, strict=True):
             target[row] = source[row]
-        return self.batch.dynamics
+        return self.batch.simulator
 
     def play(self, row: int, picks: Ints) -> float:
         """Run one environment of the copy through a slot, and return the reward."""
-        dynamics, board = self.batch.dynamics, self.batch.form.board
+        simulator, board = self.batch.simulator, self.batch.form.board
         board.picks[row] = picks
-        dynamics.slots[row] += 1
-        dynamics.advance(np.arange(dynamics.num_envs) == row, board.picks)
-        return float(dynamics.rewards[row])
+        simulator.slots[row] += 1
+        simulator.advance(np.arange(simulator.num_envs) == row, board.picks)
+        return float(simulator.rewards[row])
 
 
 class Oracle:
@@ -62,7 +62,7 @@ class Rollout(Oracle):
 
     def __call__(self, batch: Batch, row: int) -> Ints:
         twin, tried = self.twin(batch), []
-        left = batch.settings.episode_length - int(batch.dynamics.slots[row])
+        left = batch.settings.episode_length - int(batch.simulator.slots[row])
         for scheduler in self._schedulers:
             twin.rewind(row)
             first = scheduler(twin.batch, row)

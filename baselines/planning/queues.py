@@ -122,8 +122,10 @@ def drain(problem: QueueProblem, **parameters: float) -> Bools:
 
 
 def _drain_knowing(parameters: Parameters, batch: Batch, row: int) -> Ints:
-    dynamics: Any = batch.dynamics
-    return _drained(dynamics.problem(row), dynamics.world.cnr[row] * dynamics.noise_w, **parameters)
+    simulator: Any = batch.simulator
+    return _drained(
+        simulator.problem(row), simulator.world.cnr[row] * simulator.noise_w, **parameters
+    )
 
 
 def _oracle(tuned: Mapping[str, Parameters]) -> Rollout:

@@ -16,7 +16,7 @@ from noma_gym.cli.options import (
     print_json,
 )
 from noma_gym.evaluation.comparing import evaluate
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 from noma_gym.policies.making import trusted
 
 EXAMPLE = "NomaWsr-v0 --policy jspa --policy runs/mine --set num_users=20"
@@ -34,7 +34,7 @@ def run(
     """Compare policies on the same episodes."""
     settings = parse_settings(env_id, assignments)
     chosen = [
-        trusted(each, allow_pickle) for each in policies or dynamics_type(env_id).main_baselines
+        trusted(each, allow_pickle) for each in policies or simulator_type(env_id).main_baselines
     ]
     # What a user's policy prints must not spoil the JSON.
     with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):

@@ -9,14 +9,14 @@ import typer
 from noma_gym.base import registry
 from noma_gym.base.tables import Table
 from noma_gym.cli.options import AsJson, print_json
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 from noma_gym.policies.making import policy_names
 
 EXAMPLE = "NomaWsr-v0"
 
 
 def _describe(env_id: str) -> dict[str, Any]:
-    family = dynamics_type(env_id)
+    family = simulator_type(env_id)
     return {
         "summary": (inspect.getdoc(family) or "").partition("\n")[0],
         "policies": policy_names(env_id),

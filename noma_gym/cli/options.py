@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from noma_gym.base.errors import InputError
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 
 EnvId = Annotated[str, typer.Argument(metavar="ENV", help="An id from `noma-gym list`.")]
 Assignments = Annotated[
@@ -56,7 +56,7 @@ def parse_assignments(assignments: list[str] | None, flag: str = "--set") -> dic
 def parse_settings(env_id: str, assignments: list[str] | None) -> dict[str, Any]:
     """Return an environment's settings, once they have passed its checks."""
     settings = parse_assignments(assignments)
-    dynamics_type(env_id).settings_type(**settings)
+    simulator_type(env_id).settings_type(**settings)
     return settings
 
 

@@ -17,7 +17,7 @@ from noma_gym.cli.options import (
     parse_settings,
     unused_path,
 )
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 from noma_gym.policies.making import trusted
 
 EXAMPLE = "NomaWsr-v0 --policy jspa --policy random --out episode.gif"
@@ -43,7 +43,7 @@ def run(
     if out.suffix.lower() != ".gif":
         raise InputError(f"--out should end in .gif, not {out}")
     check_free_file(out, overwrite=overwrite)
-    chosen = policies or [dynamics_type(env_id).main_baselines[0], "random"]
+    chosen = policies or [simulator_type(env_id).main_baselines[0], "random"]
     write_file(
         out, film(env_id, [trusted(each, allow_pickle) for each in chosen], seed, slots, settings)
     )

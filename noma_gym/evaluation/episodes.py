@@ -53,7 +53,7 @@ class Player:
 
     def play(self, seed: int) -> Episode:
         """Play an episode and sum it up."""
-        metrics = self.env.batch.dynamics.metrics
+        metrics = self.env.batch.simulator.metrics
         total, seconds = 0.0, []
         series: dict[str, list[float]] = {metric.key: [] for metric in metrics}
         for reward, info, spent in self.steps(seed):

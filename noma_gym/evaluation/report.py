@@ -8,7 +8,7 @@ import numpy as np
 from noma_gym.base.tables import Table
 from noma_gym.evaluation.episodes import Episode
 from noma_gym.evaluation.statistics import estimate, format_estimate, rescaled
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 
 REPORT_FORMAT = 1
 
@@ -42,7 +42,7 @@ def report_table(report: Mapping[str, Any], title: str = "") -> Table:
     """Return a report with a row for each policy."""
     policies = report["policies"]
     first, first_entry = next(iter(policies.items()))
-    metrics = [m for m in dynamics_type(report["env"]).metrics if m.key in first_entry["metrics"]]
+    metrics = [m for m in simulator_type(report["env"]).metrics if m.key in first_entry["metrics"]]
     rows = [
         [
             marked(label, entry["remark"]),

@@ -15,7 +15,7 @@ from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.files import check_format, read_text
 from noma_gym.base.validation import Checked, Seed
 from noma_gym.evaluation.seeds import Episodes
-from noma_gym.loop.batch import Batch, dynamics_type
+from noma_gym.loop.batch import Batch, simulator_type
 
 SUITE_FORMAT = 1
 STANDARD = Path(__file__).parent / "standard.toml"
@@ -90,7 +90,7 @@ class Suite(NamedTuple):
 def _cells(index: int, keys: dict[str, Any], suite: _Suite) -> list[Cell]:
     task = _Task(**keys)
     env_id = registry.canonical_id(task.env)
-    policies = task.policies or dynamics_type(env_id).main_baselines
+    policies = task.policies or simulator_type(env_id).main_baselines
     entrants = [
         Entrant(**each) if isinstance(each, dict) else Entrant(name=each, runs=[each])
         for each in policies

@@ -15,7 +15,7 @@ from noma_gym.base.problem import IDLE, to_assignment
 from noma_gym.loop import picking
 from noma_gym.loop.apportion import pick_by_share
 from noma_gym.loop.layout import Feature
-from noma_gym.loop.simulator import Dynamics
+from noma_gym.loop.simulator import Simulator
 
 
 class ActionForm(ABC):
@@ -25,13 +25,13 @@ class ActionForm(ABC):
     steps_per_slot = 1
     _pick: Bound
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self.layout = dynamics.layout
-        self.num_envs = dynamics.num_envs
+    def __init__(self, simulator: Simulator) -> None:
+        self.layout = simulator.layout
+        self.num_envs = simulator.num_envs
         self.num_users = self.layout.num_users
-        self.num_places = self.layout.num_subcarriers * dynamics.quotas.places
+        self.num_places = self.layout.num_subcarriers * simulator.quotas.places
         self.board = picking.new_board(
-            dynamics.present, self.layout.num_subcarriers, dynamics.quotas
+            simulator.present, self.layout.num_subcarriers, simulator.quotas
         )
         self.dropped = np.zeros(self.num_envs, dtype=np.int64)
         """How many picks of the latest step broke a rule."""
@@ -89,8 +89,8 @@ class ActionForm(ABC):
 class Assignment(ActionForm):
     """A user for each place of each subcarrier; the number of users stands for idle."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        super().__init__(dynamics)
+    def __init__(self, simulator: Simulator) -> None:
+        super().__init__(simulator)
         self.space = spaces.MultiDiscrete(np.full(self.num_places, self.num_users + 1))
         self._pick = Bound(picking.pick_listed, self.board, self.dropped)
 
@@ -106,8 +106,8 @@ class Assignment(ActionForm):
 class Scores(ActionForm):
     """A score for each link, users × subcarriers flattened; the best positive ones are picked."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        super().__init__(dynamics)
+    def __init__(self, simulator: Simulator) -> None:
+        super().__init__(simulator)
         size = self.num_users * self.layout.num_subcarriers
         self.space = spaces.Box(-1.0, 1.0, (size,), dtype=np.float32)
         order = np.empty((2, size), dtype=np.int64)
@@ -123,8 +123,8 @@ class Scores(ActionForm):
 class Sequential(ActionForm):
     """The entries of an `Assignment` action, one a step."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        super().__init__(dynamics)
+    def __init__(self, simulator: Simulator) -> None:
+        super().__init__(simulator)
         self.space = spaces.Discrete(self.num_users + 1)
         self.steps_per_slot = self.num_places
         self._per_link = [feature for feature in self.layout.features if feature.scope == "link"]
@@ -175,15 +175,15 @@ class Sequential(ActionForm):
 class Shares(ActionForm):
     """A number for each user, from −1 for nothing; subcarriers go in proportion to it plus 1."""
 
-    def __init__(self, dynamics: Any) -> None:
-        super().__init__(dynamics)
+    def __init__(self, simulator: Any) -> None:
+        super().__init__(simulator)
         self.space = spaces.Box(-1.0, 1.0, (self.num_users,), dtype=np.float32)
-        self._pick = Bound(pick_by_share, self.board, self.dropped, dynamics.standing)
+        self._pick = Bound(pick_by_share, self.board, self.dropped, simulator.standing)
 
     @staticmethod
-    def suits(dynamics: Any) -> bool:
+    def suits(simulator: Any) -> bool:
         """Return whether an environment has this form: its users must hold subcarriers."""
-        return hasattr(dynamics, "standing")
+        return hasattr(simulator, "standing")
 
     def encode(self, picks: Ints, row: int) -> np.ndarray:
         """Only the counts survive: the step chooses which subcarriers."""

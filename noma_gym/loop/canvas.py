@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from noma_gym.base import registry
 from noma_gym.base.arrays import Floats
-from noma_gym.loop.simulator import Dynamics
+from noma_gym.loop.simulator import Simulator
 from noma_gym.radio.channels import Channels
 
 _PIXELS = (720, 560)
@@ -24,9 +24,9 @@ def colours(users: Any) -> np.ndarray:
     return _TAB20[np.asarray(users) % len(_TAB20)]
 
 
-def latest(dynamics: Dynamics, row: int, key: str) -> Any:
+def latest(simulator: Simulator, row: int, key: str) -> Any:
     """Return an entry of the last slot's `info`; zeros before an episode's first."""
-    return dynamics.info[key][row] * (dynamics.slots[row] > 0)
+    return simulator.info[key][row] * (simulator.slots[row] > 0)
 
 
 def draw_map(axes: Any, channels: Channels | None, row: int, shown: Any = True) -> bool:
@@ -84,7 +84,7 @@ def draw_users(axes: Any, values: Floats, title: str, marks: Floats | None = Non
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def paint(dynamics: Dynamics, row: int, title: str) -> np.ndarray:
+def paint(simulator: Simulator, row: int, title: str) -> np.ndarray:
     """Return one environment's latest slot as height × width × RGB."""
     with matplotlib.rc_context({"font.size": 8, "axes.titlesize": 9, "figure.titlesize": 10}):
         figure = Figure(figsize=(_PIXELS[0] / 100, _PIXELS[1] / 100), dpi=100)
@@ -95,8 +95,8 @@ def paint(dynamics: Dynamics, row: int, title: str) -> np.ndarray:
         panels = [
             figure.add_subplot(spot) for spot in (grid[0, 0], grid[0, 1], grid[0, 2], grid[1, :])
         ]
-        headline = registry.load(dynamics.painter)(panels, dynamics, row)
-        slot = dynamics.slots[row]
+        headline = registry.load(simulator.painter)(panels, simulator, row)
+        slot = simulator.slots[row]
         figure.suptitle(
             f"{title}, slot {slot}: {headline}" if slot else f"{title}, before the first slot"
         )

@@ -44,7 +44,7 @@ SHARE_OF_BOUND = Metric("share_of_bound", "Share of the slot's bound, %", 100.0)
 S = TypeVar("S", bound=Settings)
 
 
-class Dynamics(ABC, Generic[S]):
+class Simulator(ABC, Generic[S]):
     """A batch of worlds that pose problems and score the picks that answer them.
 
     Methods take `rows`, a mask of the environments to act on, and leave the others untouched.

@@ -41,19 +41,19 @@ class SingleEnv(gymnasium.Env):
             raise ResetNeeded("the episode has terminated; call reset()")
         batch = self.batch
         batch.step(batch.form.checked(action, ()), self._rows)
-        dynamics, slot_done = batch.dynamics, batch.slot_done.item()
-        reported = dynamics.info
+        simulator, slot_done = batch.simulator, batch.slot_done.item()
+        reported = simulator.info
         if not slot_done:
             reported = {key: np.zeros_like(rows) for key, rows in reported.items()}
         info = {
             key: rows.item() if rows.ndim == 1 else rows[0].copy() for key, rows in reported.items()
         }
         info["dropped_picks"], info["slot_done"] = batch.form.dropped.item(), slot_done
-        over = slot_done and dynamics.slots.item() >= batch.settings.episode_length
-        self._terminated = over and dynamics.terminates
+        over = slot_done and simulator.slots.item() >= batch.settings.episode_length
+        self._terminated = over and simulator.terminates
         if self.render_mode == "human" and slot_done:
             self.render()
-        reward = dynamics.rewards.item() if slot_done else 0.0
+        reward = simulator.rewards.item() if slot_done else 0.0
         return batch.observe()[0], reward, self._terminated, over and not self._terminated, info
 
     def render(self) -> Any:

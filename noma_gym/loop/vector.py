@@ -78,19 +78,19 @@ class VectorEnv(gymnasium.vector.VectorEnv):
         running = ~self._ended
         batch.step(batch.form.checked(actions, (self.num_envs,)), running)
         slot_done = batch.slot_done
-        rewards = batch.dynamics.rewards.copy()
-        info = {key: rows.copy() for key, rows in batch.dynamics.info.items()}
+        rewards = batch.simulator.rewards.copy()
+        info = {key: rows.copy() for key, rows in batch.simulator.info.items()}
         if not slot_done.all():
             for rows in (rewards, *info.values()):
                 rows[~slot_done] = 0
         info["dropped_picks"], info["slot_done"] = batch.form.dropped * running, slot_done.copy()
-        ended = slot_done & (batch.dynamics.slots >= batch.settings.episode_length)
+        ended = slot_done & (batch.simulator.slots >= batch.settings.episode_length)
         if self._ended.any():
             self._restart(self._ended)
-        terminated = ended & batch.dynamics.terminates
+        terminated = ended & batch.simulator.terminates
         truncated = ended & ~terminated
         if self._step_limit is not None:
-            steps = batch.dynamics.slots * batch.form.steps_per_slot + batch.form.turns
+            steps = batch.simulator.slots * batch.form.steps_per_slot + batch.form.turns
             truncated |= steps >= self._step_limit
         self._ended = terminated | truncated
         info |= {f"_{key}": running.copy() for key in info}

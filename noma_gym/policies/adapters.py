@@ -51,7 +51,7 @@ class SchedulerPolicy(Policy):
         self._plans: dict[int, tuple[tuple[int, int], Ints]] = {}
 
     def _action(self, index: int, batch: Batch, row: int) -> np.ndarray:
-        slot = (int(batch.episode_keys[row]), int(batch.dynamics.slots[row]))
+        slot = (int(batch.episode_keys[row]), int(batch.simulator.slots[row]))
         if batch.form.turns[row] == 0 or self._plans.get(index, (None,))[0] != slot:
             self._plans[index] = slot, self._scheduler(batch, row)
         return batch.form.encode(self._plans[index][1], row)
@@ -131,8 +131,8 @@ class SolverScheduler:
 
     def __call__(self, batch: Batch, row: int) -> Ints:
         answer = self._solver(batch.problem(row))
-        layout, places = batch.dynamics.layout, batch.dynamics.quotas.places
+        layout, places = batch.simulator.layout, batch.simulator.quotas.places
         table = answer.assignment if isinstance(answer, Solution) else answer
         name = "the policy's assignment"
         table = checked_assignment(name, table, layout.shape("link"), places)
-        return to_picks(checked_quotas(table, batch.dynamics.quotas, name), places)
+        return to_picks(checked_quotas(table, batch.simulator.quotas, name), places)

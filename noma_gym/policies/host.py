@@ -55,7 +55,9 @@ class Host:
         for batch in self.batches:
             batch.require_started()
         if self.shows_own_observations:
-            shown = [batch.form.view(batch.dynamics.observations).ravel() for batch in self.batches]
+            shown = [
+                batch.form.view(batch.simulator.observations).ravel() for batch in self.batches
+            ]
             current = shown[0] if len(shown) == 1 else np.concatenate(shown)
             if not np.array_equal(np.ravel(np.asarray(observation, dtype=np.float32)), current):
                 raise InputError(

@@ -12,7 +12,7 @@ from gymnasium import spaces
 from noma_gym.base import registry
 from noma_gym.base.errors import InputError, unknown
 from noma_gym.loop.actions import Shares
-from noma_gym.loop.batch import Batch, dynamics_type
+from noma_gym.loop.batch import Batch, simulator_type
 from noma_gym.policies.adapters import (
     ModelPolicy,
     ObservationFunction,
@@ -42,7 +42,7 @@ def _scheduler_of(method: registry.Method) -> Scheduler:
 
 def baselines_of(env_id: str) -> dict[str, Scheduler]:
     """Return an environment's built-in schedulers by name."""
-    methods = registry.methods_of(dynamics_type(env_id).kind)
+    methods = registry.methods_of(simulator_type(env_id).kind)
     solvers = {name: _scheduler_of(each) for name, each in methods.items() if each.is_policy}
     planners = (
         registry.load(f"{_PLANNING}:schedulers")(env_id) if env_id in registry.PLANNERS else {}
@@ -138,7 +138,7 @@ def batch_for(resolved: Any, env_id: str, settings: Mapping[str, Any]) -> Batch:
     batch = Batch(env_id, 1, {"action": form, **settings} if form else settings)
     # Scores and shares are both boxes: only the size tells them apart.
     other_box = isinstance(space, spaces.Box) and space != batch.form.space
-    if other_box and Shares.suits(batch.dynamics) and space == Shares(batch.dynamics).space:
+    if other_box and Shares.suits(batch.simulator) and space == Shares(batch.simulator).space:
         return Batch(env_id, 1, {"action": "shares", **settings})
     return batch
 

@@ -8,7 +8,7 @@ import numpy as np
 from noma_gym.base.arrays import Bools, Floats
 from noma_gym.base.errors import InputError
 from noma_gym.base.jit import Bound
-from noma_gym.loop.simulator import Dynamics
+from noma_gym.loop.simulator import Simulator
 from noma_gym.radio import kernels
 from noma_gym.radio.fading import new_spectrum
 from noma_gym.radio.geometry import Site
@@ -109,7 +109,7 @@ class Channels:
         typical_cnr: At the median distance from station 0, or a trace's mean.
     """
 
-    def __init__(self, host: Dynamics, site: Site, radio: Radio, trace: "Trace | None") -> None:
+    def __init__(self, host: Simulator, site: Site, radio: Radio, trace: "Trace | None") -> None:
         settings: ChannelSettings = host.settings
         users, subcarriers = host.layout.num_users, host.layout.num_subcarriers
         paths = len(site.stations) * users

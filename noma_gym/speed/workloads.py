@@ -10,7 +10,7 @@ import gymnasium
 
 from noma_gym.base import registry
 from noma_gym.base.solving import solve
-from noma_gym.loop.batch import dynamics_type
+from noma_gym.loop.batch import simulator_type
 from noma_gym.policies import make_policy
 from noma_gym.speed import footprint
 from noma_gym.speed.against_slsqp import compare
@@ -32,7 +32,7 @@ class Workload(NamedTuple):
 
 
 def _episode(env_id: str) -> int:
-    return dynamics_type(env_id).settings_type.model_fields["episode_length"].default
+    return simulator_type(env_id).settings_type.model_fields["episode_length"].default
 
 
 def _step(env_id: str, limit: float | None) -> Workload:

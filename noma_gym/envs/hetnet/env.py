@@ -13,7 +13,7 @@ from noma_gym.envs.hetnet.newton import new_work
 from noma_gym.envs.hetnet.problem import HetNetProblem, Network, SolarProblem, tier_quotas
 from noma_gym.envs.hetnet.settings import HetNetSettings, SolarSettings
 from noma_gym.loop.layout import Feature, Layout, signed
-from noma_gym.loop.simulator import Dynamics, Metric
+from noma_gym.loop.simulator import Metric, Simulator
 from noma_gym.radio.channels import Channels, Radio, with_trace
 from noma_gym.radio.geometry import Site
 
@@ -46,7 +46,7 @@ def _with_users_of(trace: "Trace | None", settings: HetNetSettings) -> HetNetSet
     return settings.replace(num_macro_users=macro, users_per_small_station=each)
 
 
-class HarvestingHetNet(Dynamics[HetNetSettings]):
+class HarvestingHetNet(Simulator[HetNetSettings]):
     """A macro and small NOMA stations on harvested energy: serve every user, efficiently."""
 
     settings_type: ClassVar[type[HetNetSettings]] = HetNetSettings

@@ -17,7 +17,7 @@ from noma_gym.envs.noma.problem import (
 )
 from noma_gym.envs.noma.settings import FairSettings, NomaSettings, QueueSettings, WsrSettings
 from noma_gym.loop.layout import Feature, Layout, signed
-from noma_gym.loop.simulator import SHARE_OF_BOUND, Dynamics, Metric
+from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric, Simulator
 from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
 
 S = TypeVar("S", bound=NomaSettings)
@@ -27,7 +27,7 @@ _SUM_RATE = Metric("sum_rate_bps", "Sum-rate, Mb/s", 1e-6)
 _WEIGHTED_SUM_RATE = Metric("weighted_sum_rate_bps", "Weighted sum-rate, Mb/s", 1e-6)
 
 
-class NomaCell(Dynamics[S]):
+class NomaCell(Simulator[S]):
     """One cell whose step allocates power to the picked users."""
 
     kind = "noma"

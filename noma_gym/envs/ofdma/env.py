@@ -21,7 +21,7 @@ from noma_gym.envs.ofdma.problem import (
 )
 from noma_gym.envs.ofdma.settings import OfdmaSettings
 from noma_gym.loop.layout import Feature, Layout, signed
-from noma_gym.loop.simulator import SHARE_OF_BOUND, Dynamics, Metric
+from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric, Simulator
 from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
 
 _FEATURES = (
@@ -40,7 +40,7 @@ def _planted_optimum(cell: Cell) -> float:
     return PLANTED_RATE * (len(cell.cnr) if cell.objective == SUM_RATE else 1)
 
 
-class MultiUserOfdma(Dynamics[OfdmaSettings]):
+class MultiUserOfdma(Simulator[OfdmaSettings]):
     """OFDMA with power budgets: a utility of the users' rates, or the least power for targets."""
 
     settings_type = OfdmaSettings

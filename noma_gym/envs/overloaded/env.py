@@ -12,7 +12,7 @@ from noma_gym.envs.overloaded import kernels
 from noma_gym.envs.overloaded.problem import WhmsProblem
 from noma_gym.envs.overloaded.settings import FadingSettings, OverloadedSettings
 from noma_gym.loop.layout import Feature, Layout, signed
-from noma_gym.loop.simulator import SHARE_OF_BOUND, Dynamics, Metric
+from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric, Simulator
 from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
 
 _TRAFFIC = (
@@ -27,7 +27,7 @@ _TRAFFIC = (
 _FADING = (signed("rate", "link"), signed("rate_change", "link"), signed("log_mean_rate", "user"))
 
 
-class OverloadedOfdma(Dynamics[OverloadedSettings]):
+class OverloadedOfdma(Simulator[OverloadedSettings]):
     """OFDMA with users who come and go, and together demand about what the cell can carry."""
 
     settings_type: ClassVar[type[OverloadedSettings]] = OverloadedSettings
