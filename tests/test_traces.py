@@ -9,9 +9,9 @@ import scipy.io
 from helpers import CASES, IDS, column, play
 
 from noma_gym import load_problem
-from noma_gym.radio.settings import TraceSettings
-from noma_gym.traces import read_trace
 from noma_gym.traces.irradiance import read_irradiance
+from noma_gym.traces.reading import read_trace
+from noma_gym.traces.settings import TraceSettings
 
 SNR_DB = np.random.default_rng(0).uniform(-5, 30, (12, 4, 5)).round(2)
 HEADER = "time,user,subcarrier,snr_db"

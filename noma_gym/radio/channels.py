@@ -8,7 +8,7 @@ import numpy as np
 from noma_gym.base.arrays import Bools, Floats
 from noma_gym.base.errors import InputError
 from noma_gym.base.jit import Bound
-from noma_gym.loop.simulator import Simulator
+from noma_gym.base.worlds import Worlds
 from noma_gym.radio import kernels
 from noma_gym.radio.fading import new_spectrum
 from noma_gym.radio.geometry import Site
@@ -52,7 +52,7 @@ def with_trace(settings: S, users: str | None = "num_users") -> tuple[S, "Trace 
     """Read the settings' trace, which sets the sizes that were not given."""
     if settings.trace is None:
         return settings, None
-    from noma_gym.traces import read_trace  # pandas is slow to import
+    from noma_gym.traces.reading import read_trace  # pandas is slow to import
 
     trace = read_trace(settings)
     sizes = {users: trace.num_users, "num_subcarriers": trace.num_subcarriers}
@@ -109,9 +109,9 @@ class Channels:
         typical_cnr: At the median distance from station 0, or a trace's mean.
     """
 
-    def __init__(self, host: Simulator, site: Site, radio: Radio, trace: "Trace | None") -> None:
+    def __init__(self, host: Worlds, site: Site, radio: Radio, trace: "Trace | None") -> None:
         settings: ChannelSettings = host.settings
-        users, subcarriers = host.layout.num_users, host.layout.num_subcarriers
+        users, subcarriers = host.num_users, host.num_subcarriers
         paths = len(site.stations) * users
         steps_m = [speed / 3.6 * settings.slot_s for speed in settings.speed_range_kmh]
         spectrum, waves = new_spectrum(

@@ -1,25 +1,23 @@
 """The channel settings that every family shares."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from noma_gym.base.errors import InputError
+from noma_gym.base.settings import Settings
 from noma_gym.base.validation import (
-    Checked,
     Flag,
     Numbers,
     Real,
     Share,
-    Text,
     Whole,
     numbers,
 )
-from noma_gym.loop.simulator import Settings
+from noma_gym.traces.settings import TraceSettings
 
 MAX_SPEED_KMH = 1_000
-_PARTS = {"all": (0.0, 1.0), "train": (0.0, 0.8), "test": (0.8, 1.0)}
 
 Metres = Annotated[Real, Field(ge=1, le=100_000)]
 Hertz = Annotated[Real, Field(ge=1, le=1e12)]
@@ -34,46 +32,7 @@ Delay = Annotated[Whole, Field(ge=0, le=1_000, description="Slots by which knowl
 Shadowing = Annotated[
     Real, Field(ge=0, le=30, description="Standard deviation of log-normal shadowing")
 ]
-Part = Annotated[
-    Numbers, Field(description="all, train (the first 80%), test, or [start, stop] as shares")
-]
 Residual = Annotated[Share, Field(description="The share of a cancelled signal that remains")]
-TraceUnit = Literal["snr_db", "snr", "gain_db", "gain", "amplitude"]
-
-
-def part_range(name: str, part: Any) -> tuple[float, float]:
-    """Return the shares of a series at which a part starts and stops."""
-    if isinstance(part, str) and part in _PARTS:
-        return _PARTS[part]
-    ends = None if isinstance(part, str) else numbers(name, part)
-    if ends is None or ends.shape != (2,) or not ends[0] < ends[1] <= 1:
-        raise InputError(
-            f"{name} should be all, train, test or [start, stop] between 0 and 1, not {part!r}"
-        )
-    return float(ends[0]), float(ends[1])
-
-
-class TraceSettings(Checked):
-    """Which file holds measured channels, and how to read it."""
-
-    trace: Text = Field(None, description="Drive logs, a table or an array of measured channels")
-    trace_array: Text = Field(None, description="Which array of a .npz or .mat file")
-    trace_axes: Text = Field(None, description="The array's axes, as in time,user,subcarrier")
-    trace_unit: TraceUnit | None = Field(
-        None, description="snr_db, snr, gain_db, gain or amplitude"
-    )
-    trace_column: Text = Field(None, description="Which column holds the values")
-    trace_mean_snr_db: Annotated[Real, Field(ge=-60, le=110)] | None = Field(
-        None, description="Scale the trace to this mean SNR"
-    )
-    trace_part: Part = "all"
-
-    @model_validator(mode="after")
-    def _check_trace(self) -> Self:
-        part_range("trace_part", self.trace_part)
-        if self.trace is None:
-            self.refuse_changed(TraceSettings.model_fields, "without trace")
-        return self
 
 
 class ChannelSettings(TraceSettings, Settings):

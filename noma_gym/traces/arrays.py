@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from noma_gym.base.errors import InputError, check_size, unknown
-from noma_gym.radio.settings import TraceSettings
+from noma_gym.traces.settings import TraceSettings
 from noma_gym.traces.tables import column_key
 from noma_gym.traces.trace import MAX_VALUES, UNIT_NAMES, Trace, from_grid
 

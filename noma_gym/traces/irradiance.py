@@ -11,8 +11,8 @@ import pandas as pd
 from noma_gym.base.arrays import Floats
 from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.validation import MAX_TABLE
-from noma_gym.radio.settings import part_range
 from noma_gym.traces.arrays import ARRAY_SUFFIXES, load_array
+from noma_gym.traces.settings import part_range
 from noma_gym.traces.tables import (
     Table,
     column_key,

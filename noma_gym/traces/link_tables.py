@@ -8,8 +8,8 @@ import pandas as pd
 
 from noma_gym.base.arrays import Ints
 from noma_gym.base.errors import InputError
-from noma_gym.radio.settings import TraceSettings
 from noma_gym.traces.drive_logs import SNR_KEYS, USER_KEYS, from_logs, snr_series
+from noma_gym.traces.settings import TraceSettings
 from noma_gym.traces.tables import Column, Table, column_key, read_table
 from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
 from noma_gym.traces.trace import UNIT_NAMES, Trace, check_shape, from_grid

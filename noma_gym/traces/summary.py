@@ -7,11 +7,11 @@ import numpy as np
 
 from noma_gym.base.charts import Chart, Series
 from noma_gym.base.errors import InputError
-from noma_gym.radio.settings import TraceSettings
-from noma_gym.traces import read_trace
 from noma_gym.traces.arrays import ARRAY_SUFFIXES
 from noma_gym.traces.irradiance import Irradiance, read_irradiance
 from noma_gym.traces.link_tables import VALUE_KEYS
+from noma_gym.traces.reading import read_trace
+from noma_gym.traces.settings import TraceSettings
 from noma_gym.traces.tables import read_lines, with_header
 from noma_gym.traces.trace import Trace
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from noma_gym.base.arrays import Ints
 from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.validation import MAX_SUBCARRIERS, MAX_USERS
-from noma_gym.radio.settings import part_range
+from noma_gym.traces.settings import part_range
 
 MAX_VALUES = 500_000_000
 UNIT_NAMES = {

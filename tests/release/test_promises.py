@@ -9,8 +9,7 @@ import pytest
 
 import noma_gym
 from noma_gym.agents import train
-
-from . import surface
+from release import surface
 
 RELEASE = Path(__file__).parent / "3d817a4"
 SURFACE = json.loads((RELEASE / "surface.json").read_text())

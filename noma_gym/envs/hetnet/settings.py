@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from noma_gym.base.arrays import Floats, Ints
 from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.settings import EpisodeLength
 from noma_gym.base.validation import (
     MAX_LINKS,
     Count,
@@ -22,15 +23,8 @@ from noma_gym.base.validation import (
 )
 from noma_gym.envs.hetnet.power import STARTS
 from noma_gym.envs.hetnet.problem import MAX_HETNET_USERS, MAX_STATIONS, Starts
-from noma_gym.loop.simulator import EpisodeLength
-from noma_gym.radio.settings import (
-    ChannelSettings,
-    Hertz,
-    Part,
-    Residual,
-    Shadowing,
-    part_range,
-)
+from noma_gym.radio.settings import ChannelSettings, Hertz, Residual, Shadowing
+from noma_gym.traces.settings import Part, part_range
 
 _SMALL_STATION_DISTANCE_M = 75.0
 _BY_STATION = "; one number, [macro, small] or one for each station"

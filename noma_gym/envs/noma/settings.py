@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.settings import EpisodeLength
 from noma_gym.base.validation import MAX_LINKS, Count, Numbers, Positive, Real, Subcarriers, Users
 from noma_gym.envs.noma.problem import subcarrier_caps
-from noma_gym.loop.simulator import EpisodeLength
 from noma_gym.radio.settings import BandSettings, Delay, Fading, Residual, Speed, Watts
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.settings import Settings
 from noma_gym.base.validation import MAX_LINKS, Numbers, Subcarriers, Users
 from noma_gym.envs.ofdma.planted import LINKS_PER_USER, PLANTED_RATE, planted_caps
 from noma_gym.envs.ofdma.problem import Objective, OfdmaProblem
-from noma_gym.loop.simulator import Settings
 from noma_gym.radio.settings import BandSettings, Watts
 
 _POWER_LIMITS = ("max_user_power_w", "max_power_w", "max_link_power_w")

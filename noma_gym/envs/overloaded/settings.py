@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from noma_gym.base.errors import check_size
+from noma_gym.base.settings import EpisodeLength, FormName
 from noma_gym.base.validation import MAX_LINKS, MAX_USERS, Flag, Real, Share, Subcarriers, Users
-from noma_gym.loop.simulator import EpisodeLength, FormName
 from noma_gym.radio.settings import CellSettings, Delay, Fading, Hertz, SlotLength, Speed, Watts
 
 SubcarrierCount = Annotated[Subcarriers, Field(description="The paper's |I|")]

@@ -1,0 +1,56 @@
+"""The settings that name a trace. Importing them loads no reader."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from noma_gym.base.errors import InputError
+from noma_gym.base.validation import (
+    Checked,
+    Numbers,
+    Real,
+    Text,
+    numbers,
+)
+
+_PARTS = {"all": (0.0, 1.0), "train": (0.0, 0.8), "test": (0.8, 1.0)}
+
+Part = Annotated[
+    Numbers, Field(description="all, train (the first 80%), test, or [start, stop] as shares")
+]
+TraceUnit = Literal["snr_db", "snr", "gain_db", "gain", "amplitude"]
+
+
+def part_range(name: str, part: Any) -> tuple[float, float]:
+    """Return the shares of a series at which a part starts and stops."""
+    if isinstance(part, str) and part in _PARTS:
+        return _PARTS[part]
+    ends = None if isinstance(part, str) else numbers(name, part)
+    if ends is None or ends.shape != (2,) or not ends[0] < ends[1] <= 1:
+        raise InputError(
+            f"{name} should be all, train, test or [start, stop] between 0 and 1, not {part!r}"
+        )
+    return float(ends[0]), float(ends[1])
+
+
+class TraceSettings(Checked):
+    """Which file holds measured channels, and how to read it."""
+
+    trace: Text = Field(None, description="Drive logs, a table or an array of measured channels")
+    trace_array: Text = Field(None, description="Which array of a .npz or .mat file")
+    trace_axes: Text = Field(None, description="The array's axes, as in time,user,subcarrier")
+    trace_unit: TraceUnit | None = Field(
+        None, description="snr_db, snr, gain_db, gain or amplitude"
+    )
+    trace_column: Text = Field(None, description="Which column holds the values")
+    trace_mean_snr_db: Annotated[Real, Field(ge=-60, le=110)] | None = Field(
+        None, description="Scale the trace to this mean SNR"
+    )
+    trace_part: Part = "all"
+
+    @model_validator(mode="after")
+    def _check_trace(self) -> Self:
+        part_range("trace_part", self.trace_part)
+        if self.trace is None:
+            self.refuse_changed(TraceSettings.model_fields, "without trace")
+        return self
