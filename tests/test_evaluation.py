@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import stats
 
 import noma_gym
-from noma_gym.baselines.planning.hindsight import Menu, best_first_offer
+from noma_gym.baselines.hetnet.hindsight import Menu, best_first_offer
 from noma_gym.evaluation.statistics import interquartile_mean
 
 

@@ -1,4 +1,4 @@
-"""Classical policies with parameters, for the environments in which planning pays."""
+"""What the planners of all families share: parameters, their tuning, and oracles."""
 
 from functools import cache, partial
 from pathlib import Path
@@ -8,8 +8,6 @@ from noma_gym.base import registry
 from noma_gym.policies.adapters import SolverScheduler
 
 from .families import Planner, Tuning, read_tuning
-
-SHIPPED = Path(__file__).parent / "tuned"
 
 
 def planner_of(env_id: str) -> Planner:
@@ -31,7 +29,7 @@ def load_tuned(path: Path, env_id: str) -> Any:
 
 @cache
 def _shipped(env_id: str) -> Tuning:
-    return read_tuning(SHIPPED / f"{env_id}.json", env_id)
+    return read_tuning(planner_of(env_id).shipped, env_id)
 
 
 def schedulers(env_id: str) -> dict[str, Any]:

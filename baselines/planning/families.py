@@ -32,6 +32,8 @@ class Planner(NamedTuple):
 
     families: Mapping[str, Family]
     oracle: Callable[[Mapping[str, Parameters]], Any]
+    shipped: Path
+    """The tuning at the environment's defaults."""
 
 
 class Tuned(Checked):

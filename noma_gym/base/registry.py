@@ -49,9 +49,9 @@ ENVIRONMENTS = {
 }
 
 PLANNERS = {
-    "NomaQueues-v0": "noma_gym.baselines.planning.queues:PLANNER",
-    "FadingOfdma-v0": "noma_gym.baselines.planning.fading:PLANNER",
-    "SolarHetNet-v0": "noma_gym.baselines.planning.solar:PLANNER",
+    "NomaQueues-v0": "noma_gym.baselines.noma.queues:PLANNER",
+    "FadingOfdma-v0": "noma_gym.baselines.overloaded.fading:PLANNER",
+    "SolarHetNet-v0": "noma_gym.baselines.hetnet.solar:PLANNER",
 }
 
 

@@ -1,14 +1,16 @@
 """Classical schedulers for SolarHetNet-v0."""
 
+from pathlib import Path
+
 import numpy as np
 
 from noma_gym.base.arrays import Bools, Floats
 from noma_gym.envs.hetnet.problem import SolarProblem
 
-from ..hetnet.cover import covering, usual_strengths
-from ..hetnet.power import powered
-from .families import Family, Planner
+from ..planning.families import Family, Planner
+from .cover import covering, usual_strengths
 from .hindsight import Hindsight
+from .power import powered
 
 
 def allowance(problem: SolarProblem, hope: float) -> Floats:
@@ -57,4 +59,5 @@ PLANNER = Planner(
         )
     },
     lambda tuned: Hindsight(),
+    Path(__file__).with_suffix(".json"),
 )

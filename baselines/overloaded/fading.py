@@ -1,5 +1,6 @@
 """Classical schedulers for FadingOfdma-v0."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ from noma_gym.base.problem import to_assignment
 from noma_gym.envs.overloaded.problem import WhmsProblem, to_cell
 from noma_gym.loop.batch import Batch
 
-from ..overloaded.local_search import improved
-from .families import Family, Planner
-from .oracles import Oracle
+from ..planning.families import Family, Planner
+from ..planning.oracles import Oracle
+from .local_search import improved
 
 _ROUNDS = 20
 _FORESIGHT = (1.0, 0.5, 0.25, 0.125)
@@ -78,4 +79,5 @@ PLANNER = Planner(
         )
     },
     lambda tuned: _Foresight(),
+    Path(__file__).with_suffix(".json"),
 )

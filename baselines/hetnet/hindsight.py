@@ -11,9 +11,9 @@ from noma_gym.envs.hetnet.kernels import merit
 from noma_gym.envs.hetnet.problem import SolarProblem
 from noma_gym.loop.batch import Batch
 
-from ..hetnet.cover import covering, usual_strengths
-from ..hetnet.power import powered
-from .oracles import Oracle
+from ..planning.oracles import Oracle
+from .cover import covering, usual_strengths
+from .power import powered
 
 _HORIZON = 24
 _OFFERS = 20

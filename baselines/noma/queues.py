@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from noma_gym.base.solving import solve
 from noma_gym.envs.noma.problem import QueueProblem
 from noma_gym.loop.batch import Batch
 
-from .families import Family, Parameters, Planner
-from .oracles import Rollout
+from ..planning.families import Family, Parameters, Planner
+from ..planning.oracles import Rollout
 
 
 def _bits(problem: QueueProblem, gains: Floats) -> Floats:
@@ -155,4 +156,5 @@ PLANNER = Planner(
         ),
     },
     _oracle,
+    Path(__file__).with_suffix(".json"),
 )
