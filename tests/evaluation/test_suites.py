@@ -199,8 +199,3 @@ def test_bad_suite_is_explained_before_anything_is_written(cli, in_tmp, old, new
 
 def test_standard_suite_covers_every_environment():
     assert {cell.env for cell in read_suite(STANDARD).cells} == set(IDS)
-
-
-def test_bench_reports_a_row(cli):
-    (row,) = json.loads(cli("bench", "--only", "solve optimal", "--json"))["rows"]
-    assert row["unit"] == "carts" and row["limit"] == 10

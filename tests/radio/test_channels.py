@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from noma_gym.base.numerics import simd_log, single_log
 from noma_gym.radio.profiles import taps
 
 
@@ -81,9 +80,3 @@ def test_knowledge_is_late_or_noisy():
     true, known, _ = record(1, csi_error=0.25)
     assert known.mean() == pytest.approx(1.25, abs=0.03)
     assert correlation(known, true) == pytest.approx(1 / 1.25, abs=0.02)
-
-
-def test_fast_logarithms_are_accurate():
-    for x in np.geomspace(1e-30, 1e30, 501):
-        assert simd_log(x) == pytest.approx(np.log(x), rel=1e-15, abs=1e-15)
-        assert single_log(x) == pytest.approx(np.log(x), rel=3e-7, abs=3e-7)

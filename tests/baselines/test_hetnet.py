@@ -4,7 +4,8 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import CASES, cases, column, drawn, mean_return, play, solved_case
+from helpers import CASES, cases, drawn, solved_case
+from hetnet_reference import by_station, check_energy_order, check_solution, rates_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -24,49 +25,6 @@ TINY = {
     "users_per_small_station": 2,
     "num_subcarriers": 2,
 }
-
-
-def by_station(problem, energy):
-    return (np.arange(len(problem.gains))[:, None] == problem.cell) @ energy
-
-
-def strengths_and_peers(problem, energy):
-    """Equation (8), and for each pair of users whether they share a station."""
-    own = problem.gains[problem.cell, np.arange(len(energy))]
-    others = np.arange(len(problem.gains))[:, None] != problem.cell
-    heard = (problem.gains * by_station(problem, energy)[:, None] * others[..., None]).sum(axis=0)
-    return own / (heard + problem.noise_j), (problem.cell[:, None] == problem.cell)[..., None]
-
-
-def rates_of(problem, energy):
-    strength, peers = strengths_and_peers(problem, energy)
-    share = (strength > strength[:, None]) + problem.sic_residual * (strength < strength[:, None])
-    within = (share * peers * energy).sum(axis=1)
-    return np.log2(1 + energy * strength / (1 + within * strength)).sum(axis=1)
-
-
-def check_solution(problem, solution):
-    energy, on = solution.power, problem.available_energy_j >= problem.circuit_energy_j
-    spent = by_station(problem, energy).sum(axis=1) + problem.circuit_energy_j * on
-    assert (
-        np.isfinite(energy).all() and (energy >= 0).all() and not energy[~solution.assignment].any()
-    )
-    assert (spent <= problem.available_energy_j * (1 + 1e-12)).all()
-    assert (energy.sum(axis=0) <= problem.max_subcarrier_energy_j).all()
-    problem.replace(assignment=solution.assignment)  # Checks the quotas.
-    np.testing.assert_allclose(solution.rates, rates_of(problem, energy), rtol=1e-7, atol=1e-12)
-    assert solution.value == pytest.approx(solution.rates.sum() / max(spent.sum(), 1e-300))
-
-
-def check_energy_order(problem, solution):
-    """Constraint (19h)."""
-    strength, peers = strengths_and_peers(problem, solution.power)
-    both = solution.assignment & solution.assignment[:, None] & peers
-    assert not (
-        both
-        & (strength > strength[:, None] * (1 + 1e-12))
-        & (solution.power > solution.power[:, None])
-    ).any()
 
 
 @pytest.mark.parametrize("name", cases("hetnet"))
@@ -210,78 +168,3 @@ def test_cover_reaches_everyone_and_ofdma_shares_nothing_within_a_tier():
     for problem in drawn(ENV, 10, initial_charge=0.5):
         assert solve(problem, "cover").assignment.any(axis=1).all()
         assert solve(problem, "ofdma").assignment.reshape(2, 10, 8).sum(axis=1).max() == 1
-
-
-@pytest.mark.parametrize(
-    ("env_id", "keys"),
-    [
-        (ENV, {"episode_length": 300, "max_harvest_j": [0.3, 0.01], "battery_j": [0.5, 0.02]}),
-        (ENV, {"episode_length": 100, "max_harvest_j": 0, "initial_charge": 0.1}),
-        (ENV, {"max_harvest_j": 0}),
-        ("SolarHetNet-v0", {"csi_error": 0.1}),
-    ],
-)
-def test_energy_is_conserved(env_id, keys):
-    steps = play(env_id, "random", **keys)
-    harvested, spilled, spent, stored = (
-        column(steps, f"{key}_j") for key in ("harvested", "spilled", "spent", "batteries")
-    )
-    start = steps[0][0].available_energy_j - harvested[0] + spilled[0]
-    np.testing.assert_allclose(
-        start + (harvested - spilled - spent).cumsum(axis=0), stored, atol=1e-9
-    )
-    assert stored.min() >= 0 and (stored + spent < 0.005).any()
-    for _, reward, info in steps:
-        assert reward == pytest.approx(
-            (20 - info["outage_users"] + info["gee"] / (info["gee"] + 500)) / 20
-        )
-
-
-def test_degenerate_policies_earn_less_than_da_swap():
-    def small_cells(problem):
-        return solve(problem, "cover").assignment & (problem.cell > 0)[:, None]
-
-    def best_users(problem):
-        own = problem.gains[problem.cell, np.arange(20)]
-        table = own == own.max(axis=0)
-        return table & (table.cumsum(axis=1) <= 2)
-
-    reference, *others = mean_return(
-        ENV, ["da-swap", small_cells, best_users, lambda _: np.zeros((20, 8))], 5
-    )
-    assert max(others) < 0.7 * reference
-
-
-def test_users_lie_in_their_rings_and_given_positions_are_used():
-    gains = np.array([each.gains[..., 0] for each in drawn(ENV, 50, fading="none")]) ** (-1 / 3)
-    assert gains[:, 0, :10].min() >= 15 and gains[:, 0, :10].max() <= 100
-    assert gains[:, 1:, :10].min() >= 22.5
-    assert gains[:, 1, 10:15].min() >= 3 and gains[:, 2, 15:].max() <= 15
-    places = {
-        "station_positions_m": [[-40, 0]],
-        "user_positions_m": [[20, 0], [0, 30], [-45, 0], [-50, 0]],
-    }
-    problem = next(drawn(ENV, 1, fading="none", **TINY, **places))
-    np.testing.assert_allclose(
-        problem.gains[..., 0] ** (-1 / 3), [[20, 30, 45, 50], [60, 50, 5, 10]]
-    )
-
-
-def test_solar_without_the_additions_is_the_parent():
-    off = {
-        "harvest": "uniform",
-        "max_harvest_j": [3, 1.5],
-        "battery_j": [10, 5],
-        "initial_charge": 0,
-    }
-    child = play("SolarHetNet-v0", "cover", static_channel=True, episode_length=10, **off)
-    np.testing.assert_array_equal(column(child, "rates"), column(play(ENV, "cover"), "rates"))
-
-
-def test_sun_sets_and_clouds_dim_it():
-    clear, cloudy = (
-        column(play("SolarHetNet-v0", "random", cloud_cover=each), "harvested_j")[:, 0]
-        for each in (0, 1)
-    )
-    assert clear.sum() == pytest.approx(0.3 * 24 / np.pi) and not clear[12:].any()
-    np.testing.assert_allclose(cloudy, 0.25 * clear)

@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from helpers import ID_FORMS, IDS, mean_return, play, python
 
-import noma_gym
+from noma_gym.loop.batch import simulator_type
 from noma_gym.policies.making import baselines_of
 
 every_form = pytest.mark.parametrize(("env_id", "form"), ID_FORMS)
@@ -68,7 +68,7 @@ def test_world_does_not_depend_on_actions(env_id):
 
 @every_id
 def test_a_policy_earns_the_same_in_every_form(env_id):
-    for policy in (noma_gym.loop.batch.simulator_type(env_id).main_baselines[0], "pretrained"):
+    for policy in (simulator_type(env_id).main_baselines[0], "pretrained"):
         forms = ("assignment", "scores", "sequential")
         returns = [
             mean_return(env_id, [policy], 1, action=form, episode_length=10)[0] for form in forms
