@@ -42,7 +42,8 @@ def episode_returns(results):
 )
 def test_seeded_trajectory(env_id, settings, recorded):
     now = surface.trajectory(env_id, settings)
-    assert (now["spaces"], now["ends"]) == (close_to(recorded["spaces"]), recorded["ends"])
+    assert (now["spaces"][0], now["ends"]) == (recorded["spaces"][0], recorded["ends"])
+    assert now["spaces"][1:] == close_to(recorded["spaces"][1:])
     for key in ("observations", "rewards"):
         assert now[key] == close_to(recorded[key])
     assert {key: now["info"][key] for key in recorded["info"]} == close_to(recorded["info"])
