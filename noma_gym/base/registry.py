@@ -38,14 +38,14 @@ KINDS = {
 }
 
 ENVIRONMENTS = {
-    "NomaWsr-v0": "noma_gym.envs.noma.env:NomaWsr",
-    "NomaFair-v0": "noma_gym.envs.noma.env:NomaFair",
-    "OverloadedOfdma-v0": "noma_gym.envs.overloaded.env:OverloadedOfdma",
-    "MultiUserOfdma-v0": "noma_gym.envs.ofdma.env:MultiUserOfdma",
-    "HarvestingHetNet-v0": "noma_gym.envs.hetnet.env:HarvestingHetNet",
-    "NomaQueues-v0": "noma_gym.envs.noma.env:NomaQueues",
-    "FadingOfdma-v0": "noma_gym.envs.overloaded.env:FadingOfdma",
-    "SolarHetNet-v0": "noma_gym.envs.hetnet.env:SolarHetNet",
+    "NomaWsr-v0": "noma_gym.envs.noma.wsr:NomaWsr",
+    "NomaFair-v0": "noma_gym.envs.noma.fair:NomaFair",
+    "OverloadedOfdma-v0": "noma_gym.envs.overloaded.cell:OverloadedOfdma",
+    "MultiUserOfdma-v0": "noma_gym.envs.ofdma.multi_user:MultiUserOfdma",
+    "HarvestingHetNet-v0": "noma_gym.envs.hetnet.network:HarvestingHetNet",
+    "NomaQueues-v0": "noma_gym.envs.noma.queues:NomaQueues",
+    "FadingOfdma-v0": "noma_gym.envs.overloaded.fading:FadingOfdma",
+    "SolarHetNet-v0": "noma_gym.envs.hetnet.solar:SolarHetNet",
 }
 
 PLANNERS = {

@@ -1,6 +1,8 @@
 """The named blocks that make up a flat observation."""
 
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -8,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from noma_gym.base.arrays import Record
 from noma_gym.base.numerics import FEATURE_LIMIT
 
 Scope = Literal["link", "user", "subcarrier", "cell"]
@@ -65,3 +68,16 @@ class Layout:
             blocks[feature.name] = observation[..., start : start + size].reshape(shape)
             start += size
         return blocks
+
+    def locate(self, kind: Callable[..., Record]) -> Record:
+        """Return a named tuple of slices, by which a kernel finds the features that it names."""
+        return kind(*map(self.span, kind._fields))  # type: ignore[attr-defined]
+
+    def span(self, name: str) -> slice:
+        """Return where a feature lies, or the whole series `name_0`, `name_1`, …"""
+        found = [
+            index
+            for index, feature in enumerate(self.features)
+            if re.fullmatch(rf"{name}(_\d+)?", feature.name)
+        ]
+        return slice(sum(self.sizes[: found[0]]), sum(self.sizes[: found[-1] + 1]))

@@ -7,7 +7,6 @@ from noma_gym.base.arrays import Bools, Floats, Ints, Observations
 from noma_gym.base.jit import inline, kernel
 from noma_gym.base.numerics import FEATURE_LIMIT, clip_feature, snr_feature
 from noma_gym.base.streams import Stream
-from noma_gym.envs.hetnet.harvest import Sky, draw_harvest
 from noma_gym.envs.hetnet.links import score, write_energy
 from noma_gym.envs.hetnet.newton import Work
 from noma_gym.envs.hetnet.power import allocate
@@ -42,6 +41,19 @@ class World(NamedTuple):
     available: Floats
     harvest: Floats
     spilled: Floats
+
+
+class Shown(NamedTuple):
+    """Where the features lie in the observation."""
+
+    snr: slice
+    from_station: slice
+    macro: slice
+    target: slice
+    available: slice
+    charge: slice
+    powered: slice
+    harvest: slice
 
 
 class SlotInfo(NamedTuple):
@@ -96,58 +108,47 @@ def serve(rules: Rules, world: World, work: Work, info: SlotInfo, rows: Bools, p
 
 
 @inline
-def _observe_channel(rules: Rules, world: World, env: int) -> None:
+def _observe_channel(rules: Rules, world: World, at: Shown, env: int) -> None:
     """Write `snr`, then each station's interference, which is at the floor for its own users."""
     home, known, observation = rules.network.home, world.known[env], world.observations[env]
+    own, heard = observation[at.snr], observation[at.from_station]
     num_subcarriers = known.shape[1]
     for path in range(len(known)):
         station, user = divmod(path, len(home))
-        own, heard = user * num_subcarriers, (len(home) + path) * num_subcarriers
         for n in range(num_subcarriers):
-            observation[heard + n] = snr_feature(known[path, n] * NOMINAL_J)
+            heard[path * num_subcarriers + n] = snr_feature(known[path, n] * NOMINAL_J)
         for n in range(num_subcarriers if station == home[user] else 0):
-            observation[own + n], observation[heard + n] = (
-                observation[heard + n],
-                -FEATURE_LIMIT / 2,
-            )
+            own[user * num_subcarriers + n] = heard[path * num_subcarriers + n]
+            heard[path * num_subcarriers + n] = -FEATURE_LIMIT / 2
 
 
 @inline
-def _observe_energy(rules: Rules, world: World, sky: Sky, env: int) -> None:
-    network = rules.network
-    num_users = len(network.home)
-    features = world.observations[env, world.known[env].size + num_users * world.known.shape[2] :]
+def _observe_energy(rules: Rules, world: World, at: Shown, env: int) -> None:
+    network, shown = rules.network, world.observations[env]
     for user, station in enumerate(network.home):
         available, battery = world.available[env, station], rules.battery[station]
-        features[user] = station == 0
-        features[num_users + user] = clip_feature(network.targets[user])
-        features[2 * num_users + user] = clip_feature(0.25 * math.log1p(available / NOMINAL_J))
-        features[3 * num_users + user] = available / battery if battery > 0.0 else 0.0
-        features[4 * num_users + user] = available > network.circuit[station]
-        features[5 * num_users + user] = clip_feature(
+        shown[at.macro][user] = station == 0
+        shown[at.target][user] = clip_feature(network.targets[user])
+        shown[at.available][user] = clip_feature(0.25 * math.log1p(available / NOMINAL_J))
+        shown[at.charge][user] = available / battery if battery > 0.0 else 0.0
+        shown[at.powered][user] = available > network.circuit[station]
+        shown[at.harvest][user] = clip_feature(
             0.25 * math.log1p(world.harvest[env, station] / NOMINAL_J)
         )
-    if len(sky.clear):
-        slot = world.slots[env] % len(sky.clear)
-        features[-4] = slot / len(sky.clear)
-        features[-3] = math.sin(2.0 * math.pi * features[-4])
-        features[-2] = math.cos(2.0 * math.pi * features[-4])
-        features[-1] = sky.clear[slot]
 
 
 @kernel
-def pose(rules: Rules, world: World, sky: Sky, rows: Bools) -> None:
+def pose(rules: Rules, world: World, at: Shown, rows: Bools) -> None:
     """Charge the batteries, equation (3), and write the observations."""
     for env in range(len(rows)):
         if not rows[env]:
             continue
         slot = world.slots[env]
-        draw_harvest(sky, world.streams[env], env, slot, world.harvest[env])
         for station, battery in enumerate(rules.battery):
             stored = world.available[env, station] if slot else rules.initial_charge * battery
             offered = stored + world.harvest[env, station]
             world.available[env, station] = min(offered, battery)
             world.spilled[env, station] = offered - world.available[env, station]
         if slot == 0 or not rules.static:
-            _observe_channel(rules, world, env)
-        _observe_energy(rules, world, sky, env)
+            _observe_channel(rules, world, at, env)
+        _observe_energy(rules, world, at, env)

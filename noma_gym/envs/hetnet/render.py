@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.envs.hetnet.env import HarvestingHetNet
+from noma_gym.envs.hetnet.network import HarvestingHetNet
 from noma_gym.loop.canvas import draw_map, draw_stacks, draw_users, latest
 
 

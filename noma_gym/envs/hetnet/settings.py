@@ -124,6 +124,11 @@ class HetNetSettings(ChannelSettings):
         usual = self.scenario + 1
         return self.max_users_per_subcarrier or usual, self.max_subcarriers_per_user or usual
 
+    @property
+    def sunlit(self) -> bool:
+        """Whether harvests follow a day, simulated or measured."""
+        return self.harvest == "solar" or self.harvest_trace is not None
+
     def by_station(self, name: str) -> Floats:
         """Return a setting with a value for each station."""
         values = numbers(name, getattr(self, name), positive=name == "circuit_energy_j")
@@ -177,18 +182,6 @@ class HetNetSettings(ChannelSettings):
             self.refuse_changed(("harvest_column", "harvest_part"), "without harvest_trace")
         if self.harvest == "uniform" or self.harvest_trace:
             self.refuse_changed(["cloud_cover"], "unless the sun is simulated")
-        if self.harvest == "solar" or self.harvest_trace:
+        if self.sunlit:
             check_size("episode_length, a day of sun,", self.episode_length, 86_400)
         return self
-
-
-class SolarSettings(HetNetSettings):
-    """The settings of SolarHetNet-v0."""
-
-    static_by_default: ClassVar[bool] = False
-
-    episode_length: EpisodeLength = 24
-    harvest: Harvest = "solar"
-    max_harvest_j: MaxHarvest = [0.3, 0.06]  # noqa: RUF012
-    battery_j: Battery = [0.6, 0.15]  # noqa: RUF012
-    initial_charge: Charge = 0.2

@@ -1,13 +1,13 @@
-"""Kernels that serve and observe a batch of NOMA environments: the shared part and NomaWsr."""
+"""Kernels that serve and observe a batch of NOMA environments."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.base.arrays import Bools, Floats, Ints, Observations
-from noma_gym.base.jit import inline, kernel
-from noma_gym.base.numerics import LN2, single_log, snr_feature
-from noma_gym.base.streams import Stream, uniform
+from noma_gym.base.arrays import Floats, Ints, Observations
+from noma_gym.base.jit import inline
+from noma_gym.base.numerics import single_log, snr_feature
+from noma_gym.base.streams import Stream
 from noma_gym.envs.noma.bound import Chains, Choices, new_chains, new_choices, upper_bound
 from noma_gym.envs.noma.power import Links, allocate, new_links, score, true_rates_on, write_power
 from noma_gym.envs.noma.problem import Cell
@@ -26,6 +26,7 @@ class Rules(NamedTuple):
     ideal: bool
     """Whether knowledge and cancellation are both perfect."""
     with_bound: bool
+    snr: slice
 
 
 class World(NamedTuple):
@@ -83,11 +84,11 @@ class SlotInfo(NamedTuple):
 
 @inline
 def observe_snr(rules: Rules, world: World, env: int) -> None:
-    """Write the known SNRs at equal power at the start of the observation."""
+    """Write the known SNRs at equal power."""
     size = len(rules.equal_power)
-    known, observation = world.known[env].reshape(size), world.observations[env]
+    known, shown = world.known[env].reshape(size), world.observations[env][rules.snr]
     for link in range(size):
-        observation[link] = snr_feature(known[link] * rules.equal_power[link])
+        shown[link] = snr_feature(known[link] * rules.equal_power[link])
 
 
 @inline
@@ -132,52 +133,3 @@ def serve(
         bound = upper_bound(cell, work.chains, work.choices) * rules.subcarrier_bandwidth_hz
         info.bound[env] = bound
         info.share_of_bound[env] = value / bound if bound > 0.0 else 1.0
-
-
-@inline
-def _best_orthogonal_rate(rules: Rules, world: World, work: Workspace, env: int) -> float:
-    """The weighted sum-rate with the best single user on each subcarrier, at equal power."""
-    rate_links(rules, world.cnr[env], work)
-    total = 0.0
-    for subcarrier in range(len(rules.caps)):
-        best = 0.0
-        for user in range(len(work.link_rates)):
-            best = max(best, world.weights[env, user] * work.link_rates[user, subcarrier])
-        total += best
-    return total * rules.subcarrier_bandwidth_hz / LN2
-
-
-@kernel
-def serve_wsr(
-    rules: Rules,
-    world: World,
-    work: Workspace,
-    info: SlotInfo,
-    reference_bps: Floats,
-    share_as_reward: bool,
-    rows: Bools,
-    picks: Ints,
-) -> None:
-    """Serve the picks and reward the weighted sum-rate."""
-    for env in range(len(rows)):
-        if rows[env]:
-            serve(rules, world, work, info, env, picks[env])
-            reference = reference_bps[env] = _best_orthogonal_rate(rules, world, work, env)
-            reward = info.weighted_sum_rate_bps[env] / reference if reference > 0.0 else 0.0
-            world.rewards[env] = info.share_of_bound[env] if share_as_reward else reward
-
-
-@kernel
-def pose_wsr(rules: Rules, world: World, rows: Bools) -> None:
-    """Draw fresh weights and write the observations."""
-    for env in range(len(rows)):
-        if not rows[env]:
-            continue
-        observe_snr(rules, world, env)
-        weights = world.weights[env]
-        largest = 0.0
-        for user in range(len(weights)):
-            weights[user] = uniform(world.streams[env])
-            largest = max(largest, weights[user])
-        for user in range(len(weights)):
-            world.observations[env, len(rules.equal_power) + user] = weights[user] / largest

@@ -1,19 +1,93 @@
-"""Kernels of NomaQueues: bursty packets with deadlines, sent at rates chosen from old reports."""
+"""NomaQueues-v0. `docs/queues.md` describes it."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
 
 from noma_gym.base.arrays import Bools, Floats, Ints
-from noma_gym.base.jit import inline, kernel
+from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.jit import Bound, inline, kernel
 from noma_gym.base.numerics import LN2, clip_feature, snr_feature
+from noma_gym.base.settings import EpisodeLength
 from noma_gym.base.streams import Stream, branch, poisson, uniform
+from noma_gym.base.validation import Count, Real
+from noma_gym.envs.noma.cell import CHANNEL_AND_WEIGHT, SUM_RATE, NomaCell
 from noma_gym.envs.noma.kernels import Rules, SlotInfo, Workspace, World, observe_snr, serve
 from noma_gym.envs.noma.power import Links, true_rates_on
+from noma_gym.envs.noma.problem import (
+    QueueProblem,
+)
+from noma_gym.envs.noma.settings import NomaSettings
+from noma_gym.loop.layout import Feature, signed
+from noma_gym.loop.simulator import Metric
+from noma_gym.radio.settings import Delay, Fading, Speed
 
 DEADLINE_BINS = 10
 """The observation shows each queue in this many bins of the time left."""
 _TOLERANCE = 1.0 + 1e-9
 _FULL_QUEUE_BITS_PER_HZ = 100.0
+
+
+class QueueSettings(NomaSettings):
+    """The settings of NomaQueues-v0."""
+
+    real_time: ClassVar[bool] = True
+
+    episode_length: Annotated[EpisodeLength, Field(le=10**6)] = 100
+    fading: Fading = "TDL-C"
+    speed_kmh: Speed = [3.0, 30.0]  # noqa: RUF012 (pydantic copies it)
+    csi_delay: Delay = 4
+    traffic: Literal["bursty", "full"] = Field(
+        "bursty", description="bursty, or full for queues that never empty"
+    )
+    offered_bps: Annotated[Real, Field(ge=0, le=1e12)] = Field(
+        6e6, description="Each user's mean traffic"
+    )
+    packet_bits: Annotated[Real, Field(ge=1, le=1e12)] = Field(12_000.0, description="One packet")
+    burst_slots: Annotated[Real, Field(ge=1, le=1e6)] = Field(
+        10.0, description="The mean length of a burst"
+    )
+    activity: Annotated[Real, Field(ge=1e-3, le=1)] = Field(
+        0.3, description="The share of time that a user is in a burst"
+    )
+    deadline_slots: Annotated[Count, Field(le=1_000)] = Field(
+        10, description="How many slots a packet may wait"
+    )
+    rate_backoff_db: Annotated[Real, Field(ge=0, le=60)] = Field(
+        6.0, description="How far below the known gain the step sets each rate"
+    )
+    reward: Literal["delivered", "kept"] = Field(
+        "delivered", description="Bits delivered, or bits offered less bits expired (kept)"
+    )
+
+    @property
+    def packets_per_burst_slot(self) -> float:
+        """The mean number of packets in a slot of a burst."""
+        return self.offered_bps * self.slot_s / self.packet_bits / self.activity
+
+    @model_validator(mode="after")
+    def _check_traffic(self) -> Self:
+        check_size("the packets per slot of a burst", self.packets_per_burst_slot, 10_000)
+        if self.episode_length < self.deadline_slots:
+            raise InputError(
+                f"episode_length ({self.episode_length}) should be at least "
+                f"deadline_slots ({self.deadline_slots})"
+            )
+        return self
+
+
+class Shown(NamedTuple):
+    """Where the queues' features lie in the observation."""
+
+    weight: slice
+    mean_snr: slice
+    correlation: slice
+    bursting: slice
+    waiting: slice
+    due: slice
+    time_left: slice
 
 
 class Traffic(NamedTuple):
@@ -89,7 +163,9 @@ def _begin(rules: Rules, world: World, traffic: Traffic, info: QueueInfo, env: i
 
 
 @kernel
-def pose_queues(rules: Rules, world: World, traffic: Traffic, info: QueueInfo, rows: Bools) -> None:
+def pose_queues(
+    rules: Rules, world: World, traffic: Traffic, info: QueueInfo, at: Shown, rows: Bools
+) -> None:
     """Let packets arrive, weight each user by its urgency, and write the observations."""
     _, num_users, deadline = traffic.queues.shape
     unit_bits = rules.subcarrier_bandwidth_hz * len(rules.caps) * traffic.slot_s
@@ -99,8 +175,8 @@ def pose_queues(rules: Rules, world: World, traffic: Traffic, info: QueueInfo, r
         if world.slots[env] == 0:
             _begin(rules, world, traffic, info, env)
         observe_snr(rules, world, env)
-        features = world.observations[env, len(rules.equal_power) :]
-        features = features[:-1].reshape(5 + DEADLINE_BINS, num_users)
+        shown = world.observations[env]
+        due_by_bin = shown[at.due].reshape(DEADLINE_BINS, num_users)
         weights, most_urgent = world.weights[env], 1e-30
         for user in range(num_users):
             queue = traffic.queues[env, user]
@@ -111,17 +187,17 @@ def pose_queues(rules: Rules, world: World, traffic: Traffic, info: QueueInfo, r
                 weights[user] += queue[left] / (left + 1.0)
                 last_bin = ((left + 1) * DEADLINE_BINS - 1) // deadline
                 for bin_ in range(left * DEADLINE_BINS // deadline, last_bin + 1):
-                    features[5 + bin_, user] = clip_feature(0.5 * math.log1p(due / unit_bits))
+                    due_by_bin[bin_, user] = clip_feature(0.5 * math.log1p(due / unit_bits))
             most_urgent = max(most_urgent, weights[user])
-            features[1, user] = snr_feature(traffic.mean_cnr[env, user] * rules.equal_power[0])
-            features[2, user] = traffic.correlation[env, user]
-            features[3, user] = traffic.active[env, user]
-            features[4, user] = due > 0.0
+            shown[at.mean_snr][user] = snr_feature(
+                traffic.mean_cnr[env, user] * rules.equal_power[0]
+            )
+            shown[at.correlation][user] = traffic.correlation[env, user]
+            shown[at.bursting][user] = traffic.active[env, user]
+            shown[at.waiting][user] = due > 0.0
         for user in range(num_users):
-            features[0, user] = weights[user] = weights[user] / most_urgent
-        world.observations[env, -1] = min(
-            (traffic.length - world.slots[env]) / (2.0 * deadline), 1.0
-        )
+            shown[at.weight][user] = weights[user] = weights[user] / most_urgent
+        shown[at.time_left][0] = min((traffic.length - world.slots[env]) / (2.0 * deadline), 1.0)
 
 
 @inline
@@ -197,3 +273,67 @@ def serve_queues(
             kept = (info.offered_bits[env].sum() - info.expired_bits[env].sum()) / offered
         world.rewards[env] = share if traffic.reward_delivery else kept
         info.delivered_share[env] += share
+
+
+class NomaQueues(NomaCell[QueueSettings]):
+    """Multi-carrier NOMA with bursty packets, deadlines, moving users and stale reports."""
+
+    settings_type = QueueSettings
+    terminates = True
+    painter = "noma_gym.envs.noma.render:draw_queues"
+    main_baselines = ("tuned", "max-weight", "deadline", "jspa", "random")
+    features = (
+        *CHANNEL_AND_WEIGHT,
+        signed("mean_snr", "user"),
+        Feature("correlation", "user", -1.0),
+        Feature("bursting", "user"),
+        Feature("waiting", "user"),
+        *(signed(f"due_{bin_}", "user") for bin_ in range(DEADLINE_BINS)),
+        Feature("time_left", "cell"),
+    )
+    metrics = (
+        Metric("delivered_share", "Delivered in time, %", 100.0, "last"),
+        SUM_RATE._replace(heading="Sum of capacities, Mb/s"),
+    )
+
+    def __init__(self, settings: QueueSettings, num_envs: int) -> None:
+        super().__init__(settings, num_envs)
+        users = self.layout.num_users
+        self.traffic = Traffic(
+            length=settings.episode_length,
+            slot_s=settings.slot_s,
+            backoff=10.0 ** (settings.rate_backoff_db / 10.0),
+            full=settings.traffic == "full",
+            reward_delivery=settings.reward == "delivered",
+            packet_bits=settings.packet_bits,
+            packets_per_slot=settings.packets_per_burst_slot,
+            activity=settings.activity,
+            stop_chance=1.0 / settings.burst_slots,
+            streams=self.zeros(1, dtype=np.uint64),
+            active=self.zeros(users, dtype=bool),
+            queues=self.zeros(users, settings.deadline_slots),
+            correlation=self.zeros(users),
+            mean_cnr=self.channels.state.mean_cnr,
+        )
+        per_user = {name: self.zeros(users) for name in QueueInfo._fields[:5]}
+        report = self.report(QueueInfo, **per_user)
+        shared = self.rules, self.world, self.work, self.slot
+        self._serve = Bound(serve_queues, *shared, self.traffic, report)
+        self._pose = Bound(
+            pose_queues, self.rules, self.world, self.traffic, report, self.layout.locate(Shown)
+        )
+
+    def begin(self, rows: Bools) -> None:
+        self.channels.begin(rows)
+        self.traffic.correlation[rows] = self.channels.report_correlation(rows)
+        self._pose(rows)
+
+    def problem(self, row: int) -> QueueProblem:
+        return QueueProblem.model_construct(
+            **self._problem_keys(row),
+            queues_bits=self.traffic.queues[row].copy(),
+            mean_gains=self.traffic.mean_cnr[row] * self.noise_w,
+            correlation=self.traffic.correlation[row].copy(),
+            slot_s=self.settings.slot_s,
+            rate_backoff_db=self.settings.rate_backoff_db,
+        )

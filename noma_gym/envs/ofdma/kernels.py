@@ -35,6 +35,15 @@ class World(NamedTuple):
     """Each user's nats with an equal share of every subcarrier's time."""
 
 
+class Shown(NamedTuple):
+    """Where the features lie in the observation."""
+
+    snr: slice
+    relative_rate: slice
+    weight: slice
+    equal_rate: slice
+
+
 class SlotInfo(NamedTuple):
     """What a slot reports, under its keys in `info`."""
 
@@ -115,8 +124,8 @@ def serve(
 
 
 @kernel
-def pose(rules: Rules, world: World, link_rates: Floats, rows: Bools) -> None:
-    """Write the observations: `snr`, `relative_rate`, `weight` and `equal_rate`."""
+def pose(rules: Rules, world: World, at: Shown, link_rates: Floats, rows: Bools) -> None:
+    """Write the observations."""
     _, num_users, num_subcarriers = world.known.shape
     size, heaviest = len(link_rates), 1e-300
     for weight in rules.cell.weights:
@@ -125,8 +134,9 @@ def pose(rules: Rules, world: World, link_rates: Floats, rows: Bools) -> None:
         if not rows[env]:
             continue
         known, observation = world.known[env].reshape(size), world.observations[env]
+        snr, relative_rate = observation[at.snr], observation[at.relative_rate]
         for link in range(size):
-            observation[link] = snr_feature(known[link] * rules.equal_power[link])
+            snr[link] = snr_feature(known[link] * rules.equal_power[link])
         for link in range(size):
             link_rates[link] = simd_log1p(known[link] * rules.equal_power[link])
         for user in range(num_users):
@@ -135,8 +145,8 @@ def pose(rules: Rules, world: World, link_rates: Floats, rows: Bools) -> None:
             world.equal_rates[env, user] = total / num_users
             scale = num_subcarriers / max(total, 1e-300)
             for link in range(first, first + num_subcarriers):
-                observation[size + link] = clip_feature(link_rates[link] * scale)
+                relative_rate[link] = clip_feature(link_rates[link] * scale)
             target = rules.cell.targets[user]
-            observation[2 * size + user] = rules.cell.weights[user] / heaviest
+            observation[at.weight][user] = rules.cell.weights[user] / heaviest
             unit = target * num_users if target > 0.0 else 10.0 * LN2 * num_subcarriers
-            observation[2 * size + num_users + user] = clip_feature(total / unit)
+            observation[at.equal_rate][user] = clip_feature(total / unit)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.envs.ofdma.env import MultiUserOfdma
+from noma_gym.envs.ofdma.multi_user import MultiUserOfdma
 from noma_gym.loop.canvas import draw_grid, draw_map, draw_stacks, draw_users, latest
 
 

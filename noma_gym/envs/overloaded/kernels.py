@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from noma_gym.base.arrays import Bools, Floats, Ints, Observations
 from noma_gym.base.jit import inline, kernel
-from noma_gym.base.numerics import LN2, clip_feature, copy_into, simd_log1p, single_log
+from noma_gym.base.numerics import LN2, clip_feature, single_log
 from noma_gym.base.problem import IDLE
 from noma_gym.base.streams import Stream, branch, normal, poisson, uniform
 from noma_gym.envs.overloaded.bound import upper_bound
@@ -14,7 +14,6 @@ from noma_gym.envs.overloaded.problem import Cell
 
 SHORTEST_S, LONGEST_S = 1.0, 4.0
 MEAN_DURATION_S = (SHORTEST_S + LONGEST_S) / 2
-USER_FEATURES = 4
 
 
 class Rules(NamedTuple):
@@ -49,12 +48,22 @@ class World(NamedTuple):
     capacity: Floats
     rates: Floats
     """Users × subcarriers in bit/s, or one row for all."""
-    known_rates: Floats
-    previous_rates: Floats
     demands: Floats
     time_left: Floats
     standing: Ints
     turned_away: Ints
+
+
+class Shown(NamedTuple):
+    """Where the traffic's features lie in the observation."""
+
+    held: slice
+    present: slice
+    demand: slice
+    demand_share: slice
+    log_demand: slice
+    subcarrier_rate: slice
+    log_load: slice
 
 
 class PeriodInfo(NamedTuple):
@@ -184,78 +193,40 @@ def serve(
 
 
 @inline
-def _observe_traffic(world: World, env: int) -> None:
-    """Write `held`, the users' features, `subcarrier_rate` and `load`."""
-    num_users, num_subcarriers = world.present.shape[1], world.standing.shape[1]
-    observation, demands = world.observations[env], world.demands[env]
-    users_at = num_users * num_subcarriers
-    rates_at = users_at + USER_FEATURES * num_users
-    for index in range(rates_at):
-        observation[index] = 0.0
+def _observe_users(world: World, at: Shown, env: int) -> None:
+    shown, demands = world.observations[env], world.demands[env]
     total, largest = 0.0, 1e-300
     for demand in demands:
         total += demand
         largest = max(largest, demand)
-    for n in range(num_subcarriers):
-        if world.standing[env, n] != IDLE:
-            observation[world.standing[env, n] * num_subcarriers + n] = 1.0
-    for user in range(num_users):
-        if world.present[env, user]:
-            observation[users_at + user] = 1.0
-            observation[users_at + num_users + user] = demands[user] / largest
-            observation[users_at + 2 * num_users + user] = demands[user] / total
-            level = 0.5 * single_log(demands[user] / largest)
-            observation[users_at + 3 * num_users + user] = clip_feature(level)
-    if world.slots[env] == 0:
-        for n in range(num_subcarriers):
-            relative = world.rates[env, 0, n] * num_subcarriers / world.capacity[env]
-            observation[rates_at + n] = clip_feature(relative)
+    for user in range(len(demands)):
+        here, relative = world.present[env, user], demands[user] / largest
+        shown[at.present][user] = here
+        shown[at.demand][user] = relative
+        shown[at.demand_share][user] = demands[user] / total if here else 0.0
+        shown[at.log_demand][user] = clip_feature(0.5 * single_log(relative)) if here else 0.0
     load = single_log(total / world.capacity[env]) if total > 0.0 else 0.0
-    observation[rates_at + num_subcarriers] = clip_feature(load)
-
-
-@kernel
-def pose(world: World, rows: Bools) -> None:
-    """Write the observations of cells whose users all have the same rates."""
-    for env in range(len(rows)):
-        if rows[env]:
-            _observe_traffic(world, env)
+    shown[at.log_load][0] = clip_feature(load)
 
 
 @inline
-def _rate_links(rules: Rules, world: World, env: int, cnr: Floats, rates: Floats) -> None:
-    power, quietness = world.power[env], world.quietness[env]
-    for n in range(len(rates)):
-        rates[n] = (
-            simd_log1p(cnr[n] * power[n] * quietness[n]) * rules.subcarrier_bandwidth_hz / LN2
-        )
+def _observe_subcarriers(world: World, at: Shown, env: int) -> None:
+    shown, standing = world.observations[env], world.standing[env]
+    held = shown[at.held]
+    for link in range(len(held)):
+        held[link] = 0.0
+    for n in range(len(standing)):
+        if standing[n] != IDLE:
+            held[standing[n] * len(standing) + n] = 1.0
+    for n in range(len(standing) if world.slots[env] == 0 else 0):
+        relative = world.rates[env, 0, n] * len(standing) / world.capacity[env]
+        shown[at.subcarrier_rate][n] = clip_feature(relative)
 
 
 @kernel
-def pose_fading(rules: Rules, world: World, cnr: Floats, known: Floats, rows: Bools) -> None:
-    """Set each present user's own rates, and write the observations."""
-    _, num_users, num_subcarriers = cnr.shape
+def pose(world: World, at: Shown, rows: Bools) -> None:
+    """Write the features of the traffic."""
     for env in range(len(rows)):
-        if not rows[env]:
-            continue
-        _observe_traffic(world, env)
-        added = world.observations[env, -num_users * (2 * num_subcarriers + 1) :]
-        added.fill(0.0)
-        for user in range(num_users):
-            if not world.present[env, user]:
-                continue
-            rates, previous = world.known_rates[env, user], world.previous_rates[env, user]
-            copy_into(previous, rates)
-            _rate_links(rules, world, env, cnr[env, user], world.rates[env, user])
-            _rate_links(rules, world, env, known[env, user], rates)
-            if world.new_users[env, user]:
-                copy_into(previous, rates)
-            total = max(rates.sum(), 1e-300)
-            for n in range(num_subcarriers):
-                link, scale = user * num_subcarriers + n, num_subcarriers / total
-                added[link] = clip_feature(rates[n] * scale)
-                added[num_users * num_subcarriers + link] = clip_feature(
-                    (rates[n] - previous[n]) * scale
-                )
-            added[user - num_users] = clip_feature(single_log(total / world.capacity[env]))
-        world.new_users[env].fill(False)
+        if rows[env]:
+            _observe_users(world, at, env)
+            _observe_subcarriers(world, at, env)

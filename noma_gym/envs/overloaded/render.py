@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from noma_gym.base.problem import to_assignment
-from noma_gym.envs.overloaded.env import OverloadedOfdma
+from noma_gym.envs.overloaded.cell import OverloadedOfdma
 from noma_gym.loop.canvas import draw_map, draw_stacks, draw_users, latest
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from noma_gym.base.errors import check_size
 from noma_gym.base.settings import EpisodeLength, FormName
 from noma_gym.base.validation import MAX_LINKS, MAX_USERS, Flag, Real, Share, Subcarriers, Users
-from noma_gym.radio.settings import CellSettings, Delay, Fading, Hertz, SlotLength, Speed, Watts
+from noma_gym.radio.settings import CellSettings, Fading, Hertz, SlotLength, Watts
 
 SubcarrierCount = Annotated[Subcarriers, Field(description="The paper's |I|")]
 MaxNoise = Annotated[
@@ -59,6 +59,11 @@ class OverloadedSettings(CellSettings):
         return min(self.max_users or max(likely, 2), self.num_subcarriers, MAX_USERS)
 
     @property
+    def mean_noise_w(self) -> float:
+        """A subcarrier's noise is uniform around this."""
+        return self.max_noise_w / 2.0
+
+    @property
     def selective(self) -> bool:
         """Whether users have rates of their own."""
         return self.fading != "none" or self.path_loss or self.trace is not None
@@ -74,17 +79,3 @@ class OverloadedSettings(CellSettings):
             knowledge = ["csi_error"] + ["csi_delay"] * (self.csi_delay > 0)
             self.refuse_changed(knowledge, "without fading, path_loss or trace")
         return self
-
-
-class FadingSettings(OverloadedSettings):
-    """The settings of FadingOfdma-v0."""
-
-    slot_s: SlotLength = 0.01
-    fading: Fading = "TDL-A"
-    speed_kmh: Speed = [1.0, 15.0]  # noqa: RUF012 (pydantic copies it)
-    csi_delay: Delay = 1
-    num_subcarriers: SubcarrierCount = 24
-    max_noise_w: MaxNoise = 1e-11
-    path_loss: PathLoss = True
-    switching_cost: SwitchingCost = 0.3
-    reward: Reward = "whms"

@@ -87,7 +87,8 @@ class MultiUserOfdma(Simulator[OfdmaSettings]):
         self._serve = Bound(
             kernels.serve, rules, self.world, new_links(cell), new_dual(cell), report
         )
-        self._pose = Bound(kernels.pose, rules, self.world, np.zeros(users * subcarriers))
+        at = layout.locate(kernels.Shown)
+        self._pose = Bound(kernels.pose, rules, self.world, at, np.zeros(users * subcarriers))
 
     def begin(self, rows: Bools) -> None:
         self._draw(rows)

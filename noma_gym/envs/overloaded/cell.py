@@ -1,6 +1,5 @@
-"""OverloadedOfdma-v0 and FadingOfdma-v0. See `docs/overloaded.md` and `docs/fading.md`."""
+"""OverloadedOfdma-v0. `docs/overloaded.md` describes it."""
 
-import math
 from typing import ClassVar
 
 import numpy as np
@@ -10,10 +9,11 @@ from noma_gym.base.jit import Bound
 from noma_gym.base.problem import one_tier, to_assignment
 from noma_gym.envs.overloaded import kernels
 from noma_gym.envs.overloaded.problem import WhmsProblem
-from noma_gym.envs.overloaded.settings import FadingSettings, OverloadedSettings
+from noma_gym.envs.overloaded.rates import OwnRates, SharedRates
+from noma_gym.envs.overloaded.settings import OverloadedSettings
 from noma_gym.loop.layout import Feature, Layout, signed
 from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric, Simulator
-from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
+from noma_gym.radio.channels import with_trace
 
 _TRAFFIC = (
     Feature("held", "link"),
@@ -24,7 +24,6 @@ _TRAFFIC = (
     signed("subcarrier_rate", "subcarrier"),
     signed("log_load", "cell"),
 )
-_FADING = (signed("rate", "link"), signed("rate_change", "link"), signed("log_mean_rate", "user"))
 
 
 class OverloadedOfdma(Simulator[OverloadedSettings]):
@@ -46,21 +45,11 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
     def __init__(self, settings: OverloadedSettings, num_envs: int) -> None:
         settings, trace = with_trace(settings, "max_users")
         users, subcarriers = settings.num_places, settings.num_subcarriers
-        layout = Layout(_TRAFFIC + _FADING * settings.selective, users, subcarriers)
+        rates_type = OwnRates if settings.selective else SharedRates
+        layout = Layout(_TRAFFIC + rates_type.features, users, subcarriers)
         super().__init__(settings, num_envs, layout, one_tier(users, subcarriers, 1))
-        noise_w = settings.max_noise_w / 2.0
-        self.channels: Channels | None = None
-        if settings.selective:
-            site = macro_cell(settings, users, noise_w)
-            if not settings.path_loss:
-                level_db = -10.0 * math.log10(noise_w)
-                site = site._replace(
-                    cnr_at_1_m_db=level_db, path_loss_exponent=0.0, shadowing_db=0.0
-                )
-            radio = Radio(
-                settings.subcarrier_bandwidth_hz, noise_w, settings.power_per_subcarrier_w
-            )
-            self.channels = Channels(self, site, radio, trace)
+        self.rates = rates_type(self, trace)
+        self.channels = self.rates.channels
         self.rules = kernels.Rules(
             period_s=settings.slot_s,
             mean_users=settings.mean_users,
@@ -68,7 +57,7 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
             demand_sigma=settings.demand_sigma,
             subcarrier_bandwidth_hz=settings.subcarrier_bandwidth_hz,
             budget=settings.power_per_subcarrier_w * subcarriers,
-            typical_cnr=self.channels.typical_cnr if self.channels else 1.0 / noise_w,
+            typical_cnr=self.rates.typical_cnr,
             flat_noise=trace is not None,  # A trace gives the SNR itself.
             switching_cost=settings.switching_cost,
             share_as_reward=settings.reward == "share",
@@ -81,7 +70,6 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
 
     def _new_world(self) -> kernels.World:
         users, subcarriers = self.layout.num_users, self.layout.num_subcarriers
-        rates = self.zeros(users if self.channels else 1, subcarriers)
         return kernels.World(
             streams=self.streams,
             traffic_streams=self.zeros(1, dtype=np.uint64),
@@ -93,9 +81,7 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
             power=self.zeros(subcarriers),
             quietness=self.zeros(subcarriers),
             capacity=self.zeros(),
-            rates=rates,
-            known_rates=self.zeros(*rates.shape[1:]) if self.channels else rates,
-            previous_rates=self.zeros(*rates.shape[1:]),
+            rates=self.rates.true,
             demands=self.zeros(users),
             time_left=self.zeros(users),
             standing=self.zeros(subcarriers, dtype=np.int64),
@@ -116,41 +102,26 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
         shared = self.rules, self.world
         self._begin = Bound(kernels.begin, *shared, np.zeros(subcarriers))
         self._serve = Bound(kernels.serve, *shared, report, np.zeros(users), np.zeros(subcarriers))
-        self._pose = Bound(kernels.pose, self.world)
-        if self.channels:
-            self._pose = Bound(kernels.pose_fading, *shared, self.channels.cnr, self.channels.known)
+        self._pose = Bound(kernels.pose, self.world, self.layout.locate(kernels.Shown))
+        self.rates.bind(*shared, self.layout)
 
     def begin(self, rows: Bools) -> None:
         self._begin(rows)
-        if self.channels:
-            self.channels.begin(rows)
         self._pose(rows)
+        self.rates.begin(rows)
 
     def advance(self, rows: Bools, picks: Ints) -> None:
         self._serve(rows, picks)
         np.copyto(self.served, picks[..., 0], where=rows[:, None])
-        if self.channels:
-            self.channels.state.new_users[:] = self.world.new_users
-            self.channels.advance(rows)
         self._pose(rows)
+        self.rates.advance(rows)
 
     def problem(self, row: int) -> WhmsProblem:
         world = self.world
-        here = world.present[row, :, None]
         return WhmsProblem.model_construct(
-            subcarrier_rates=world.known_rates[row] * here
-            if self.channels
-            else world.rates[row, 0].copy(),
+            **self.rates.problem_keys(row),
             demands=world.demands[row].copy(),
             assignment=to_assignment(world.standing[row, :, None], self.layout.num_users),
             switching_cost=self.rules.switching_cost,
-            previous_rates=world.previous_rates[row] * here if self.channels else None,
             subcarrier_power_w=world.power[row].copy(),
         )
-
-
-class FadingOfdma(OverloadedOfdma):
-    """The overloaded cell with each user's own fading, and airtime lost on each reassignment."""
-
-    settings_type = FadingSettings
-    main_baselines = ("tuned", "whms", "greedy", "random")

@@ -1,4 +1,4 @@
-"""HarvestingHetNet-v0 and SolarHetNet-v0. `docs/hetnet.md` and `docs/solar.md` describe them."""
+"""HarvestingHetNet-v0. `docs/hetnet.md` describes it."""
 
 import math
 from typing import TYPE_CHECKING, ClassVar
@@ -8,10 +8,10 @@ import numpy as np
 from noma_gym.base.arrays import Bools, Ints
 from noma_gym.base.jit import Bound
 from noma_gym.envs.hetnet import kernels
-from noma_gym.envs.hetnet.harvest import SUNRISE_H, Sky, clear_day
+from noma_gym.envs.hetnet.harvest import SolarHarvest, UniformHarvest
 from noma_gym.envs.hetnet.newton import new_work
-from noma_gym.envs.hetnet.problem import HetNetProblem, Network, SolarProblem, tier_quotas
-from noma_gym.envs.hetnet.settings import HetNetSettings, SolarSettings
+from noma_gym.envs.hetnet.problem import HetNetProblem, Network, tier_quotas
+from noma_gym.envs.hetnet.settings import HetNetSettings
 from noma_gym.loop.layout import Feature, Layout, signed
 from noma_gym.loop.simulator import Metric, Simulator
 from noma_gym.radio.channels import Channels, Radio, with_trace
@@ -27,12 +27,6 @@ _ENERGY = (
     Feature("charge", "user"),
     Feature("powered", "user"),
     signed("harvest", "user"),
-)
-_DAY = (
-    Feature("time_of_day", "cell"),
-    Feature("day_sine", "cell", -1.0),
-    Feature("day_cosine", "cell", -1.0),
-    Feature("clear_sky", "cell"),
 )
 
 
@@ -64,12 +58,12 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
         settings, trace = with_trace(settings, None)
         settings = _with_users_of(trace, settings)
         home, stations, subcarriers = settings.home, settings.num_stations, settings.num_subcarriers
-        self.sunlit = settings.harvest == "solar" or settings.harvest_trace is not None
+        harvest_type = SolarHarvest if settings.sunlit else UniformHarvest
         gains = (
             signed("snr", "link"),
             *(signed(f"from_station_{s}", "link") for s in range(stations)),
         )
-        layout = Layout(gains + _ENERGY + _DAY * self.sunlit, len(home), subcarriers)
+        layout = Layout(gains + _ENERGY + harvest_type.features, len(home), subcarriers)
         super().__init__(
             settings, num_envs, layout, tier_quotas(home, subcarriers, *settings.quota_limits)
         )
@@ -96,7 +90,7 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
         shared = self.streams, self.slots, self.observations, self.rewards
         energies = (self.zeros(stations) for _ in range(3))
         self.world = kernels.World(*shared, self.channels.cnr, self.channels.known, *energies)
-        self.sky = self._new_sky()
+        self.harvest = harvest_type(self, self.world.harvest)
         report = self.report(
             kernels.SlotInfo,
             outage_users=self.zeros(dtype=np.int64),
@@ -109,7 +103,7 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
         )
         work = new_work(network, self.quotas.places)
         self._serve = Bound(kernels.serve, self.rules, self.world, work, report)
-        self._pose = Bound(kernels.pose, self.rules, self.world, self.sky)
+        self._pose = Bound(kernels.pose, self.rules, self.world, layout.locate(kernels.Shown))
 
     def _new_channels(self, trace: "Trace | None") -> Channels:
         settings = self.settings
@@ -128,30 +122,15 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
             self, site, Radio(settings.subcarrier_spacing_hz, settings.noise_j, equal_energy), trace
         )
 
-    def _new_sky(self) -> Sky:
-        settings = self.settings
-        days = np.zeros((0, 0))
-        if settings.harvest_trace is not None:
-            from noma_gym.traces.irradiance import read_irradiance  # pandas is slow to import
-
-            series = read_irradiance(settings.harvest_trace, settings.harvest_column)
-            days = series.days(settings.harvest_part, SUNRISE_H, settings.episode_length)
-        return Sky(
-            peak=settings.by_station("max_harvest_j"),
-            clear=clear_day(settings.episode_length) if self.sunlit else np.zeros(0),
-            cloud_cover=settings.cloud_cover,
-            days=days,
-            day=self.zeros(dtype=np.int64),
-            weather=self.zeros(),
-        )
-
     def begin(self, rows: Bools) -> None:
         self.channels.begin(rows)
+        self.harvest.draw(rows)
         self._pose(rows)
 
     def advance(self, rows: Bools, picks: Ints) -> None:
         self._serve(rows, picks)
         self.channels.advance(rows)
+        self.harvest.draw(rows)
         self._pose(rows)
 
     def problem(self, row: int) -> HetNetProblem:
@@ -169,22 +148,4 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
             max_subcarriers_per_user=settings.quota_limits[1],
             sic_residual=network.sic_residual,
             assignment=None,
-        )
-
-
-class SolarHetNet(HarvestingHetNet):
-    """The two-tier network through a day of sun, clouds and night, on batteries that run out."""
-
-    settings_type = SolarSettings
-    terminates = True
-    main_baselines = ("tuned", "cover", "da-swap", "random")
-
-    def problem(self, row: int) -> SolarProblem:
-        slots = min(self.settings.episode_length, 86_400)
-        usual = self.sky.clear if self.sunlit else np.full(slots, 0.5)
-        return SolarProblem.model_construct(
-            **vars(super().problem(row)),
-            battery_j=self.rules.battery.copy(),
-            harvest_j=self.world.harvest[row].copy(),
-            clear_sky_j=np.outer(self.sky.peak, usual[self.slots[row] + 1 :]),
         )

@@ -1,0 +1,101 @@
+"""What the NOMA environments share: one cell, its channels, and the step that serves it."""
+
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from noma_gym.base.arrays import Bools, Ints
+from noma_gym.base.jit import Bound
+from noma_gym.base.problem import one_tier
+from noma_gym.envs.noma import kernels
+from noma_gym.envs.noma.power import POWER_RULES
+from noma_gym.envs.noma.problem import (
+    NomaProblem,
+    places_per_subcarrier,
+    subcarrier_caps,
+)
+from noma_gym.envs.noma.settings import NomaSettings
+from noma_gym.loop.layout import Feature, Layout, signed
+from noma_gym.loop.simulator import Metric, Simulator
+from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
+
+S = TypeVar("S", bound=NomaSettings)
+
+CHANNEL_AND_WEIGHT = (signed("snr", "link"), Feature("weight", "user"))
+SUM_RATE = Metric("sum_rate_bps", "Sum-rate, Mb/s", 1e-6)
+WEIGHTED_SUM_RATE = Metric("weighted_sum_rate_bps", "Weighted sum-rate, Mb/s", 1e-6)
+
+
+class NomaCell(Simulator[S]):
+    """One cell whose step allocates power to the picked users."""
+
+    kind = "noma"
+    painter = "noma_gym.envs.noma.render:draw"
+    main_baselines: ClassVar[tuple[str, ...]] = ("jspa", "optimal", "ftpc", "greedy", "random")
+    features: ClassVar[tuple[Feature, ...]]
+    _serve: Bound
+    _pose: Bound
+
+    def __init__(self, settings: S, num_envs: int) -> None:
+        settings, trace = with_trace(settings)
+        users, subcarriers = settings.num_users, settings.num_subcarriers
+        places = places_per_subcarrier(users, subcarriers, settings.max_users_per_subcarrier)
+        layout = Layout(self.features, users, subcarriers)
+        super().__init__(settings, num_envs, layout, one_tier(users, subcarriers, places))
+        self.noise_w = settings.noise_w(subcarriers)
+        radio = Radio(
+            settings.bandwidth_hz / subcarriers, self.noise_w, settings.max_power_w / subcarriers
+        )
+        self.channels = Channels(self, macro_cell(settings, users, self.noise_w), radio, trace)
+        caps = subcarrier_caps(settings.max_subcarrier_power_w, settings.max_power_w, subcarriers)
+        self.rules = kernels.Rules(
+            budget=settings.max_power_w,
+            caps=caps,
+            equal_power=np.tile(np.minimum(caps, radio.equal_power_w), users),
+            subcarrier_bandwidth_hz=radio.spacing_hz,
+            power_rule=POWER_RULES.index(settings.power),
+            sic_residual=settings.sic_residual,
+            ideal=self.channels.exact and not settings.sic_residual,
+            with_bound=settings.bound,
+            snr=layout.span("snr"),
+        )
+        self.world = kernels.World(
+            streams=self.streams,
+            slots=self.slots,
+            observations=self.observations,
+            rewards=self.rewards,
+            cnr=self.channels.cnr,
+            known=self.channels.known,
+            weights=self.zeros(users),
+        )
+        self.work = kernels.new_workspace(users, subcarriers, places)
+        per_user = {name: self.zeros(users) for name in ("rates_bps", "weights")}
+        self.slot = self.report(
+            kernels.SlotInfo, **per_user, power_w=self.zeros(users, subcarriers)
+        )
+
+    def begin(self, rows: Bools) -> None:
+        self.channels.begin(rows)
+        self._pose(rows)
+
+    def advance(self, rows: Bools, picks: Ints) -> None:
+        self._serve(rows, picks)
+        self.channels.advance(rows)
+        self._pose(rows)
+
+    def _problem_keys(self, row: int) -> dict[str, Any]:
+        known = self.world.known[row]
+        capped = self.settings.max_subcarrier_power_w is not None
+        return {
+            "gains": known * self.noise_w,
+            "noise_w": np.full(known.shape, self.noise_w),
+            "subcarrier_bandwidth_hz": self.rules.subcarrier_bandwidth_hz,
+            "weights": self.world.weights[row].copy(),
+            "max_power_w": self.rules.budget,
+            "max_users_per_subcarrier": self.settings.max_users_per_subcarrier,
+            "max_subcarrier_power_w": self.rules.caps.copy() if capped else None,
+            "assignment": None,
+        }
+
+    def problem(self, row: int) -> NomaProblem:
+        return NomaProblem.model_construct(**self._problem_keys(row))
