@@ -12,9 +12,10 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from noma_gym.base.errors import InputError, check_size, unknown
+from noma_gym.traces.held import MAX_VALUES, HeldArray
 from noma_gym.traces.settings import TraceSettings
 from noma_gym.traces.tables import column_key
-from noma_gym.traces.trace import MAX_VALUES, UNIT_NAMES, Trace, from_grid
+from noma_gym.traces.trace import UNIT_NAMES, Trace, from_grid
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
 AXES = ("time", "user", "subcarrier")
@@ -139,7 +140,7 @@ def load_array(path: Path, wanted: str | None = None) -> tuple[str, np.ndarray]:
         raise InputError(f"cannot read {path} as {path.suffix}: {error}") from None
 
 
-def _axes(path: Path, shape: tuple[int, ...], given: str | None) -> list[str]:
+def _axes(path: object, shape: tuple[int, ...], given: str | None) -> list[str]:
     if given is None and len(shape) in (1, 3):
         return list(AXES[: len(shape)])
     words = re.findall(r"[a-z]+", (given or "").lower())
@@ -154,9 +155,14 @@ def _axes(path: Path, shape: tuple[int, ...], given: str | None) -> list[str]:
     return axes
 
 
-def read_array(path: Path, options: TraceSettings) -> Trace:
-    """Return the trace in an array file."""
-    name, values = load_array(path, options.trace_array)
+def read_array(path: Path | HeldArray, options: TraceSettings) -> Trace:
+    """Return the trace in an array or its file."""
+    held = isinstance(path, HeldArray)
+    name, values = (
+        ("", path.values) if isinstance(path, HeldArray) else load_array(path, options.trace_array)
+    )
+    if held:
+        options.refuse_changed(["trace_array", "trace_column"], "on an array in memory")
     axes = _axes(path, values.shape, options.trace_axes)
     unit = options.trace_unit or UNIT_NAMES.get(column_key(name))
     if values.dtype.kind == "c" or values.dtype.names:

@@ -12,7 +12,8 @@ from noma_gym.base.arrays import Floats
 from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.validation import MAX_TABLE
 from noma_gym.traces.arrays import ARRAY_SUFFIXES, load_array
-from noma_gym.traces.settings import part_range
+from noma_gym.traces.held import HeldArray
+from noma_gym.traces.settings import HarvestSettings, part_range
 from noma_gym.traces.tables import (
     Table,
     column_key,
@@ -128,7 +129,7 @@ def _minutes_elapsed(table: Table) -> Floats | None:
     return elapsed_seconds(stamps) / 60.0 + _MINUTES * late.to_numpy() * (date is not None)
 
 
-def _whole_days(path: Path, values: Floats, minutes: Floats | None) -> Floats:
+def _whole_days(path: object, values: Floats, minutes: Floats | None) -> Floats:
     known = ~np.isnan(values)
     if minutes is None:  # Even steps of unknown length: the strongest rhythm is the day.
         even = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
@@ -153,11 +154,16 @@ def _whole_days(path: Path, values: Floats, minutes: Floats | None) -> Floats:
     return np.roll(series, round(_MINUTES / 2 - noon % _MINUTES))
 
 
-def read_irradiance(source: str, column: str | int | None) -> Irradiance:
+def read_irradiance(source: str | HeldArray, column: str | int | None) -> Irradiance:
     """Return the series in a table or an array, shifted so that the light centres on noon."""
-    path, minutes = Path(source).expanduser(), None
-    if path.suffix.lower() in ARRAY_SUFFIXES:
-        name, array = load_array(path, None if column is None else str(column))
+    path, minutes = source if isinstance(source, HeldArray) else Path(source).expanduser(), None
+    if isinstance(path, HeldArray) or path.suffix.lower() in ARRAY_SUFFIXES:
+        if isinstance(path, Path):
+            name, array = load_array(path, None if column is None else str(column))
+        elif column is None:
+            name, array = "harvest_trace", path.values
+        else:
+            raise InputError("harvest_column has no effect on an array in memory")
         if array.size != max(array.shape, default=0) or array.dtype.kind not in "iuf":
             raise InputError(f"{path} should hold one real series, but its shape is {array.shape}")
         values = array.astype(np.float64).ravel()
@@ -178,3 +184,9 @@ def read_irradiance(source: str, column: str | int | None) -> Irradiance:
     return Irradiance(
         _whole_days(path, values, minutes), name, len(values), int(np.isnan(values).sum())
     )
+
+
+def measured_days(settings: HarvestSettings, first_hour: float, slots: int) -> Floats:
+    """Return each slot's share of full sun, days × slots, for days that start at `first_hour`."""
+    series = read_irradiance(settings.harvest_trace or "", settings.harvest_column)
+    return series.days(settings.harvest_part, first_hour, slots)

@@ -6,6 +6,7 @@ from pathlib import Path
 from noma_gym.base.errors import InputError
 from noma_gym.traces.arrays import ARRAY_SUFFIXES, read_array
 from noma_gym.traces.drive_logs import read_drive_logs
+from noma_gym.traces.held import HeldArray
 from noma_gym.traces.link_tables import read_link_table
 from noma_gym.traces.settings import TraceSettings
 from noma_gym.traces.trace import Trace
@@ -30,6 +31,10 @@ def _read(path: Path, files: list[Path], options: TraceSettings) -> Trace:
 
 def read_trace(options: TraceSettings) -> Trace:
     """Return the trace that the settings name."""
+    how = options.trace_array, options.trace_axes, options.trace_unit, options.trace_column
+    if isinstance(options.trace, HeldArray):
+        held = options.trace.digest, *how
+        return _in_use.get(held) or _in_use.setdefault(held, read_array(options.trace, options))
     path = Path(options.trace or "").expanduser()
     try:
         files = (
@@ -40,7 +45,7 @@ def read_trace(options: TraceSettings) -> Trace:
         )
     except OSError as error:
         raise InputError(f"cannot read the trace {path}: {error.strerror}") from None
-    key = stamps, options.trace_array, options.trace_axes, options.trace_unit, options.trace_column
+    key = stamps, *how
     trace = _in_use.get(key)
     if trace is None:
         trace = _in_use[key] = _read(path, files, options)

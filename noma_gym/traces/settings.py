@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from noma_gym.base.errors import InputError
 from noma_gym.base.validation import (
@@ -10,13 +10,19 @@ from noma_gym.base.validation import (
     Numbers,
     Real,
     Text,
+    Whole,
     numbers,
 )
+from noma_gym.traces.held import HeldArray, path_or_array
 
 _PARTS = {"all": (0.0, 1.0), "train": (0.0, 0.8), "test": (0.8, 1.0)}
 
 Part = Annotated[
     Numbers, Field(description="all, train (the first 80%), test, or [start, stop] as shares")
+]
+Source = Annotated[
+    str | HeldArray | None,
+    BeforeValidator(lambda value, info: path_or_array(info.field_name, value)),
 ]
 TraceUnit = Literal["snr_db", "snr", "gain_db", "gain", "amplitude"]
 
@@ -36,7 +42,7 @@ def part_range(name: str, part: Any) -> tuple[float, float]:
 class TraceSettings(Checked):
     """Which file holds measured channels, and how to read it."""
 
-    trace: Text = Field(None, description="Drive logs, a table or an array of measured channels")
+    trace: Source = Field(None, description="Drive logs, a table or an array of measured channels")
     trace_array: Text = Field(None, description="Which array of a .npz or .mat file")
     trace_axes: Text = Field(None, description="The array's axes, as in time,user,subcarrier")
     trace_unit: TraceUnit | None = Field(
@@ -53,4 +59,23 @@ class TraceSettings(Checked):
         part_range("trace_part", self.trace_part)
         if self.trace is None:
             self.refuse_changed(TraceSettings.model_fields, "without trace")
+        return self
+
+
+class HarvestSettings(Checked):
+    """Which file holds measured irradiance, and how to read it."""
+
+    harvest_trace: Source = Field(
+        None, description="A table or an array of irradiance in W/m², in place of the model"
+    )
+    harvest_column: Annotated[
+        str | Whole | None, Field(description="Its column, by name or from 1")
+    ] = None
+    harvest_part: Part = "all"
+
+    @model_validator(mode="after")
+    def _check_harvest_trace(self) -> Self:
+        part_range("harvest_part", self.harvest_part)
+        if self.harvest_trace is None:
+            self.refuse_changed(HarvestSettings.model_fields, "without harvest_trace")
         return self

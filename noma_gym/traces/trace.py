@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,9 @@ from numpy.typing import NDArray
 from noma_gym.base.arrays import Ints
 from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.validation import MAX_SUBCARRIERS, MAX_USERS
+from noma_gym.traces.held import MAX_VALUES
 from noma_gym.traces.settings import part_range
 
-MAX_VALUES = 500_000_000
 UNIT_NAMES = {
     "snrdb": "snr_db",
     "sinrdb": "snr_db",
@@ -85,7 +84,7 @@ def _to_power(values: np.ndarray, unit: str) -> np.ndarray:
     return values**2 if unit == "amplitude" else values
 
 
-def _fill_gaps(path: Path, samples: NDArray[np.float32]) -> None:
+def _fill_gaps(path: object, samples: NDArray[np.float32]) -> None:
     """Interpolate users × time × subcarriers over time, in dB."""
     for user, recording in enumerate(samples):
         for n in np.flatnonzero(np.isnan(recording).any(axis=0)):
@@ -100,7 +99,7 @@ def _fill_gaps(path: Path, samples: NDArray[np.float32]) -> None:
             )
 
 
-def check_shape(path: Path, shape: tuple[int, ...]) -> None:
+def check_shape(path: object, shape: tuple[int, ...]) -> None:
     """Refuse time × users × subcarriers past the limits."""
     if 0 in shape:
         raise InputError(f"{path} holds no values")
@@ -113,7 +112,7 @@ def check_shape(path: Path, shape: tuple[int, ...]) -> None:
 
 
 def from_grid(
-    path: Path, values: np.ndarray, unit: str, *, has_users: bool, has_subcarriers: bool
+    path: object, values: np.ndarray, unit: str, *, has_users: bool, has_subcarriers: bool
 ) -> Trace:
     """Return the trace in time × users × subcarriers values, where NaN is missing."""
     check_shape(path, values.shape)

@@ -119,10 +119,9 @@ class SolarHarvest(UniformHarvest):
         super().__init__(host, harvest)
         settings, days = host.settings, np.zeros((0, 0))
         if settings.harvest_trace is not None:
-            from noma_gym.traces.irradiance import read_irradiance  # pandas is slow to import
+            from noma_gym.traces.irradiance import measured_days  # pandas is slow to import
 
-            series = read_irradiance(settings.harvest_trace, settings.harvest_column)
-            days = series.days(settings.harvest_part, SUNRISE_H, settings.episode_length)
+            days = measured_days(settings, SUNRISE_H, settings.episode_length)
         self.sky = Sky(
             clear=clear_day(settings.episode_length),
             cloud_cover=settings.cloud_cover,

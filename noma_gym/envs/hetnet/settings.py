@@ -16,7 +16,6 @@ from noma_gym.base.validation import (
     Real,
     Share,
     Subcarriers,
-    Text,
     Whole,
     numbers,
     spread,
@@ -24,7 +23,7 @@ from noma_gym.base.validation import (
 from noma_gym.envs.hetnet.power import STARTS
 from noma_gym.envs.hetnet.problem import MAX_HETNET_USERS, MAX_STATIONS, Starts
 from noma_gym.radio.settings import ChannelSettings, Hertz, Residual, Shadowing
-from noma_gym.traces.settings import Part, part_range
+from noma_gym.traces.settings import HarvestSettings
 
 _SMALL_STATION_DISTANCE_M = 75.0
 _BY_STATION = "; one number, [macro, small] or one for each station"
@@ -50,7 +49,7 @@ def _coordinates(name: str, value: Any, count: int) -> Floats:
     return points
 
 
-class HetNetSettings(ChannelSettings):
+class HetNetSettings(HarvestSettings, ChannelSettings):
     """The settings of HarvestingHetNet-v0."""
 
     static_by_default: ClassVar[bool] = True
@@ -94,13 +93,6 @@ class HetNetSettings(ChannelSettings):
     battery_j: Battery = [10.0, 5.0]  # noqa: RUF012
     initial_charge: Charge = 0.0
     cloud_cover: Share = Field(0.4, description="Solar: the mean share of the sky that is covered")
-    harvest_trace: Text = Field(
-        None, description="A table of irradiance in W/m², in place of the model"
-    )
-    harvest_column: Annotated[
-        str | Whole | None, Field(description="Its column, by name or from 1")
-    ] = None
-    harvest_part: Part = "all"
     reward: Literal["served", "gee"] = Field(
         "served", description="Users served, with GEE to break ties (served), or the raw gee"
     )
@@ -177,9 +169,6 @@ class HetNetSettings(ChannelSettings):
         nearest = np.linalg.norm(self.stations()[1:], axis=1).min(initial=np.inf)
         if self.keep_out_m >= nearest + self.rings()[0, 1]:
             raise InputError("keep_out_m leaves no room for the macro users")
-        part_range("harvest_part", self.harvest_part)
-        if self.harvest_trace is None:
-            self.refuse_changed(("harvest_column", "harvest_part"), "without harvest_trace")
         if self.harvest == "uniform" or self.harvest_trace:
             self.refuse_changed(["cloud_cover"], "unless the sun is simulated")
         if self.sunlit:
