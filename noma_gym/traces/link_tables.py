@@ -23,7 +23,7 @@ def _natural(label: str) -> list[str | int]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", label)]
 
 
-def _ranks(column: Column) -> Ints:
+def label_ranks(column: Column) -> Ints:
     """Number the distinct labels from 0, by value if they are numbers, and u2 before u10."""
     if column.missing.any():
         raise column.fault(column.missing, "is not a label")
@@ -80,7 +80,8 @@ def read_link_table(path: Path, options: TraceSettings) -> Trace:
     values = column.numbers(unit="dB" if unit.endswith("_db") else "")
     ranks = [np.unique(elapsed_seconds(time), return_inverse=True)[1]]
     ranks += [
-        np.zeros_like(ranks[0]) if each is None else _ranks(each) for each in (user, subcarrier)
+        np.zeros_like(ranks[0]) if each is None else label_ranks(each)
+        for each in (user, subcarrier)
     ]
     shape = tuple(int(each.max()) + 1 for each in ranks)
     check_shape(path, shape)

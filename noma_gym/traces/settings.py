@@ -25,6 +25,13 @@ Source = Annotated[
     BeforeValidator(lambda value, info: path_or_array(info.field_name, value)),
 ]
 TraceUnit = Literal["snr_db", "snr", "gain_db", "gain", "amplitude"]
+ColumnName = Annotated[str, Field(min_length=1)] | Whole | None
+UserColumn = Annotated[ColumnName, Field(description="The column of users, by name or from 1")]
+TimeColumn = Annotated[ColumnName, Field(description="The column of times, by name or from 1")]
+TimeUnit = Annotated[
+    Literal["ns", "us", "ms", "s", "min", "h", "day"] | None,
+    Field(description="The unit of a time that is a number: ns, us, ms, s, min, h or day"),
+]
 
 
 def part_range(name: str, part: Any) -> tuple[float, float]:
@@ -79,3 +86,13 @@ class HarvestSettings(Checked):
         if self.harvest_trace is None:
             self.refuse_changed(HarvestSettings.model_fields, "without harvest_trace")
         return self
+
+
+class PacketSettings(Checked):
+    """How to read a packet log. Each is found from the file unless it is given."""
+
+    traffic_column: Annotated[ColumnName, Field(description="The column of packet sizes")] = None
+    traffic_unit: Literal["bytes", "bits"] | None = Field(None, description="bytes or bits")
+    traffic_user_column: UserColumn = None
+    traffic_time_column: TimeColumn = None
+    traffic_time_unit: TimeUnit = None
