@@ -92,7 +92,9 @@ class PacketSettings(Checked):
     """How to read a packet log. Each is found from the file unless it is given."""
 
     traffic_column: Annotated[ColumnName, Field(description="The column of packet sizes")] = None
-    traffic_unit: Literal["bytes", "bits"] | None = Field(None, description="bytes or bits")
+    traffic_unit: Annotated[Literal["bytes", "bits"] | None, Field(description="bytes or bits")] = (
+        None
+    )
     traffic_user_column: UserColumn = None
     traffic_time_column: TimeColumn = None
     traffic_time_unit: TimeUnit = None
