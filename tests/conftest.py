@@ -7,6 +7,11 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 import pytest
 from hypothesis import HealthCheck, settings
 
+from noma_gym.base.kernel_cache import COMPILING
+from noma_gym.base.notices import keep_quiet
+
+keep_quiet(COMPILING)  # Or it would turn up in the output of whichever test came first.
+
 settings.register_profile(
     "quick",
     derandomize=True,

@@ -1,60 +1,47 @@
 """The decorators behind every compiled kernel."""
 
-import functools
-import hashlib
 import importlib
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from noma_gym.base.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Serial, because a child forked after a parallel kernel is killed. Without Numba's runtime
 # (`_nrt`) a kernel cannot allocate, and in return passing arrays around counts no references.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+if (0, 62) <= numba.version_info.short <= (0, 68):
+    from noma_gym.base.compiler import compile_on_demand, offer_to_kernels
+else:  # The same results from Numba's public interface, after a longer compilation.
 
-def _imported_modules(name: str) -> set[str]:
-    """The package's modules from which module `name` imports a kernel or a named tuple."""
-    return {
-        value.__module__
-        for value in vars(sys.modules[name]).values()
-        if numba.extending.is_jitted(value)
-        or getattr(value, "is_inline", False)
-        or (isinstance(value, type) and issubclass(value, tuple))
-    } - {name}
+    def compile_on_demand(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+        return numba.njit(**options)(function)
 
-
-@functools.cache
-def _fingerprint(name: str) -> str:
-    """A hash of a module's source and of all that its kernels can call."""
-    digest = hashlib.sha256(f"{name} {_OPTIONS}".encode())
-    digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
-    for imported in sorted(_imported_modules(name)):
-        digest.update(_fingerprint(imported).encode())
-    return digest.hexdigest()[:10]
+    def offer_to_kernels(function: Callable[..., Any], options: dict[str, Any]) -> None:
+        numba.extending.register_jitable(**options)(function)
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` with Numba, cached on disk where a cache folder is writable.
+    """Compile `function` with Numba at its first call, and keep the result on disk.
 
     A kernel allocates nothing and checks no bounds: its caller validates and brings the buffers.
     """
-    # Numba names cache files after the function and notices edits to its own file only.
-    function.__qualname__ += f"_{_fingerprint(function.__module__)}"
-    try:
-        return cast(Function, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = compile_on_demand(function, _OPTIONS)
+    compiled._cache = KernelCache(function, _OPTIONS)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """Make `function` a piece of the kernels that call it. From Python it runs uncompiled."""
     function.is_inline = True  # type: ignore[attr-defined]
-    return numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function)
+    offer_to_kernels(function, {"forceinline": True, **_OPTIONS})
+    return function
 
 
 class Bound:
