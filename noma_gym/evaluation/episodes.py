@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_gym.base.errors import InputError
+from noma_gym.base.user_code import describe_failure
 from noma_gym.loop.single import SingleEnv
 from noma_gym.policies.making import batch_for, make_policy, resolve
-from noma_gym.policies.user_code import describe_failure
 
 
 class Episode(NamedTuple):

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from noma_gym.base.errors import InputError
+from noma_gym.base.user_code import describe_failure
 from noma_gym.base.version import versions
 from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.suite import Suite
 from noma_gym.policies.making import policy_names, trusted
-from noma_gym.policies.user_code import describe_failure
 
 RESULTS_FORMAT = 1
 _EPISODES_PER_JOB = 10

@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from noma_gym.base import registry
 from noma_gym.base.errors import InputError, unknown
+from noma_gym.base.user_code import import_policy
 from noma_gym.loop.actions import Shares
 from noma_gym.loop.batch import Batch, simulator_type
 from noma_gym.policies.adapters import (
@@ -22,7 +23,6 @@ from noma_gym.policies.adapters import (
     SolverScheduler,
 )
 from noma_gym.policies.host import Host
-from noma_gym.policies.user_code import import_policy
 
 PRETRAINED = "pretrained"
 _PLANNING = "noma_gym.baselines.planning"
