@@ -141,11 +141,22 @@ def to_picks(assignment: Bools, places: int) -> Ints:
     return picks
 
 
+@kernel
+def mark_picks(picks: Ints, table: np.ndarray) -> None:
+    """Set the picked links to 1 in zeroed environments × users × subcarriers."""
+    for env in range(len(picks)):
+        for n in range(picks.shape[1]):
+            for user in picks[env, n]:
+                if user != IDLE:
+                    table[env, user, n] = 1
+
+
 def to_assignment(picks: Ints, num_users: int) -> Bools:
-    """Return the users × subcarriers table that `picks` stand for."""
-    table = np.zeros((num_users + 1, len(picks)), dtype=bool)
-    table[picks, np.arange(len(picks))[:, None]] = True  # IDLE lands in the spare last row.
-    return table[:-1]
+    """Return the users × subcarriers table that `picks` stand for, or one for each of a batch."""
+    batch = np.ascontiguousarray(picks if picks.ndim == 3 else picks[None])
+    tables = np.zeros((len(batch), num_users, batch.shape[1]), dtype=bool)
+    mark_picks(batch, tables)
+    return tables if picks.ndim == 3 else tables[0]
 
 
 def given_assignment(assignment: Bools | None) -> Bools:

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from noma_gym.base.errors import InputError, unknown
+from noma_gym.base.user_code import import_source
+
+SINGLE, VECTOR = "noma_gym.envs:make_single", "noma_gym.envs:make_vector"
 
 
 class Kind(NamedTuple):
@@ -24,6 +27,12 @@ class Method(NamedTuple):
     """False for a method that needs the assignment given, or suits only some problems."""
     picks: Callable[[Any], Any] | None = None
     """A short cut for policies: from the problem straight to the same answer's picks."""
+    own_power: bool = False
+    """Whether its power can differ from the step's optimal power for the same picks."""
+    weights: Callable[[Any], Any] | None = None
+    """From the problem to the weights that give the same answer in the `weights` form."""
+    compiled: Callable[[Any], Callable[[Any, Any], None]] | None = None
+    """The same decisions for a whole batch: from a simulator to a function (rows, plan)."""
 
 
 KINDS = {
@@ -37,7 +46,7 @@ KINDS = {
     ),
 }
 
-ENVIRONMENTS = {
+ENVIRONMENTS: dict[str, Any] = {
     "NomaWsr-v0": "noma_gym.envs.noma.wsr:NomaWsr",
     "NomaFair-v0": "noma_gym.envs.noma.fair:NomaFair",
     "OverloadedOfdma-v0": "noma_gym.envs.overloaded.cell:OverloadedOfdma",
@@ -47,6 +56,7 @@ ENVIRONMENTS = {
     "FadingOfdma-v0": "noma_gym.envs.overloaded.fading:FadingOfdma",
     "SolarHetNet-v0": "noma_gym.envs.hetnet.solar:SolarHetNet",
 }
+"""Each id's simulator: by name if it is built in, and as a class if a user registered it."""
 
 PLANNERS = {
     "NomaQueues-v0": "noma_gym.baselines.noma.queues:PLANNER",
@@ -74,21 +84,31 @@ def methods_of(kind: str) -> dict[str, Method]:
     return load(KINDS[kind].methods)
 
 
+def bare_id(env_id: Any) -> str:
+    """Return an id without any `module:` or `file.py:`, which is imported if the id is new."""
+    if not isinstance(env_id, str):
+        raise unknown("environment", env_id, ENVIRONMENTS)
+    source, _, name = env_id.rpartition(":")
+    if source and name not in gymnasium.registry:
+        import_source(env_id, "environment")
+    return name
+
+
 def canonical_id(env_id: str) -> str:
-    """Return a known environment's id, without the `noma_gym:` that workers put before it."""
-    name = env_id.removeprefix("noma_gym:") if isinstance(env_id, str) else None
+    """Return the id of a built-in environment, or of one given to `register_env`."""
+    name = bare_id(env_id)
     if name not in ENVIRONMENTS:
         raise unknown("environment", env_id, ENVIRONMENTS)
     return name
 
 
+def tell_gymnasium(env_id: str, name: str) -> None:
+    """Make an id known to `gymnasium.make` and `make_vec`. Any process can find it by `name`."""
+    # Users store specs, so the entry points and their argument must never be renamed.
+    gymnasium.register(env_id, entry_point=SINGLE, vector_entry_point=VECTOR, kwargs={"name": name})
+
+
 def register_environments() -> None:
-    """Make every id known to `gymnasium.make` and `gymnasium.make_vec`."""
+    """Tell Gymnasium of every built-in id."""
     for env_id in ENVIRONMENTS.keys() - gymnasium.registry.keys():
-        # Users store specs, so the entry points and their argument must never be renamed.
-        gymnasium.register(
-            env_id,
-            entry_point="noma_gym.envs:make_single",
-            vector_entry_point="noma_gym.envs:make_vector",
-            kwargs={"name": env_id},
-        )
+        tell_gymnasium(env_id, env_id)

@@ -1,16 +1,22 @@
-"""Importing users' policies, and saying where they fail."""
+"""Importing users' code, naming it, and saying where it fails."""
 
 import contextlib
+import functools
 import importlib
-import importlib.util
+import operator
+import re
 import sys
 import traceback
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from noma_gym.base.errors import InputError, unknown
+
+_FILE_PREFIX = "noma_gym_user_"
+_files: dict[tuple[Path, bytes], ModuleType] = {}
 
 
 def describe_failure(error: BaseException) -> str:
@@ -36,29 +42,63 @@ def _first_on_path(folder: Path) -> Iterator[None]:
 
 
 def _import_file(path: Path) -> ModuleType:
-    name = f"noma_gym_user_{path.stem}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None and spec.loader is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    with _first_on_path(path.resolve().parent):
-        spec.loader.exec_module(module)
-    return module
+    """Run a file, unless it has been run as it is now.
+
+    Python's bytecode cache is left out: it misses an edit that keeps the size and the second.
+    """
+    name, key = _FILE_PREFIX + path.stem, (path.resolve(), path.read_bytes())
+    if key not in _files:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(key[0])
+        with _first_on_path(key[0].parent), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*Overriding environment")
+            exec(compile(key[1], key[0], "exec", dont_inherit=True), vars(module))
+        _files[key] = module
+    sys.modules[name] = _files[key]
+    return _files[key]
 
 
-def import_policy(reference: str) -> Any:
-    """Return the object named `module:name` or `file.py:name`. The current folder comes first."""
-    source, _, name = reference.rpartition(":")
+def forget_files() -> None:
+    """Let each user's file run anew, so that no job inherits another's global variables."""
+    _files.clear()
+
+
+def import_source(reference: str, what: str) -> ModuleType:
+    """Return the module of `module:name` or `file.py:name`. The current folder comes first."""
+    source = reference.rpartition(":")[0]
     try:
         if source.endswith(".py"):
-            module = _import_file(Path(source).expanduser())
-        else:
-            with _first_on_path(Path.cwd()):
-                module = importlib.import_module(source)
+            return _import_file(Path(source).expanduser())
+        with _first_on_path(Path.cwd()):
+            return importlib.import_module(source)
     except Exception as error:
         raise InputError(
-            f"cannot import the policy {reference!r}: {describe_failure(error)}"
+            f"cannot import the {what} {reference!r}: {describe_failure(error)}"
         ) from error
-    if not hasattr(module, name):
+
+
+def import_named(reference: str, what: str) -> Any:
+    """Return the object named `module:name` or `file.py:name`."""
+    module, (source, _, name) = import_source(reference, what), reference.rpartition(":")
+    try:
+        return operator.attrgetter(name)(module)
+    except AttributeError:
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        raise unknown(f"name in {source},", name, public)
-    return getattr(module, name)
+        raise unknown(f"name in {source},", name, public) from None
+
+
+def source_of(code: Any) -> str:
+    """Return the module or the file in which a function or a class was written."""
+    name = getattr(code, "__module__", None) or "?"
+    return str(sys.modules[name].__file__) if name.startswith(_FILE_PREFIX) else name
+
+
+def reference_of(code: Any) -> str:
+    """Return a function or a class as `module:name`, for messages and records."""
+    if isinstance(code, str):
+        return code
+    if isinstance(code, functools.partial):
+        given = [*map(repr, code.args), *(f"{k}={v!r}" for k, v in code.keywords.items())]
+        return f"{reference_of(code.func)}({re.sub(' at 0x[0-9a-f]+', '', ', '.join(given))})"
+    named = code if hasattr(code, "__qualname__") else type(code)
+    return f"{source_of(named)}:{named.__qualname__}"

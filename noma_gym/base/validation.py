@@ -86,6 +86,16 @@ class Checked(BaseModel):
             noun = self.model_config.get("title") or "key"
             raise _explain(error, noun, type(self).model_fields) from None
 
+    @classmethod
+    def unchecked(cls, **fields: Any) -> Self:
+        """Return a record of all its fields, known to be right. It is made in a microsecond."""
+        record = object.__new__(cls)
+        object.__setattr__(record, "__dict__", fields)
+        object.__setattr__(record, "__pydantic_fields_set__", set(fields))
+        object.__setattr__(record, "__pydantic_extra__", None)
+        object.__setattr__(record, "__pydantic_private__", None)
+        return record
+
     def replace(self, **changes: Any) -> Self:
         """Return a checked copy with some fields changed."""
         return type(self)(**{**self.__dict__, **changes})

@@ -24,7 +24,11 @@ class Worlds(Generic[S]):
         self.settings = settings
         self.num_envs, self.num_users, self.num_subcarriers = num_envs, num_users, num_subcarriers
         self.state: list[np.ndarray] = []
-        """Every array that has a row for each environment. Oracles copy a world through it."""
+        """Every array that has a row for each environment. Snapshots and oracles copy it."""
+        self.constants: list[Any] = []
+        """Large objects that never change, which copies of the batch share."""
+        self.keys = self.zeros(dtype=np.uint64)
+        """The number from which each environment's episode is drawn."""
         self.streams = self.zeros(1, dtype=np.uint64)
         self.slots = self.zeros(dtype=np.int64)
         """How many slots of its episode each environment has finished."""
@@ -36,3 +40,7 @@ class Worlds(Generic[S]):
         )
         self.state.append(np.zeros((self.num_envs, *shape), dtype=dtype))
         return self.state[-1]
+
+    def generator(self, row: int, *purpose: int) -> np.random.Generator:
+        """Return a generator for Python code that depends on the episode and `purpose` alone."""
+        return np.random.default_rng(np.random.SeedSequence(int(self.keys[row]), spawn_key=purpose))
