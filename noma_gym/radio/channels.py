@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", bound=ChannelSettings)
 
+_CHANNEL = 0
+"""Keeps the generator of a user's channel apart from those of other stages."""
 _LIGHT_M_PER_S = 299_792_458.0
+_MACRO_LOSS_AT_1_M_DB = 128.1 - 30.0 * 3.76
 _PLAUSIBLE_SNR_DB = (-60.0, 110.0)
-_MACRO_EXPONENT = 3.76
-_MACRO_LOSS_AT_1_M_DB = 128.1 - 30.0 * _MACRO_EXPONENT
 
 
 class Radio(NamedTuple):
@@ -35,7 +36,7 @@ class Radio(NamedTuple):
 
 
 def macro_cell(settings: CellSettings, num_users: int, noise_w: float) -> Site:
-    """Return one cell with the 3GPP path loss at 2 GHz: 128.1 + 37.6 log10(km) dB."""
+    """Return one cell whose default path loss is 3GPP's at 2 GHz: 128.1 + 37.6 log10(km) dB."""
     return Site(
         stations=np.zeros((1, 2)),
         home=np.zeros(num_users, dtype=np.int64),
@@ -43,7 +44,7 @@ def macro_cell(settings: CellSettings, num_users: int, noise_w: float) -> Site:
         keep_out=0.0,
         positions=np.zeros((0, 2)),
         cnr_at_1_m_db=-_MACRO_LOSS_AT_1_M_DB - 10.0 * math.log10(noise_w),
-        path_loss_exponent=_MACRO_EXPONENT,
+        path_loss_exponent=settings.path_loss_exponent,
         shadowing_db=settings.shadowing_db,
     )
 
@@ -92,13 +93,6 @@ def _playback(
     return kernels.Playback(trace.samples, spans, to_cnr, trace.aligned, step)
 
 
-def _typical_cnr(site: Site, trace: "Trace | None", playback: kernels.Playback) -> float:
-    if trace is not None:
-        return float(trace.mean * playback.to_cnr.mean())
-    median_m = math.sqrt((site.rings[0] ** 2).mean())
-    return 10.0 ** (site.cnr_at_1_m_db / 10.0) / median_m**site.path_loss_exponent
-
-
 class Channels:
     """Gains over noise in 1/W, environments × paths × subcarriers; a path is a station and a user.
 
@@ -106,7 +100,6 @@ class Channels:
         cnr: The true channel.
         known: What the scheduler is told of it.
         exact: Whether the two are the same.
-        typical_cnr: At the median distance from station 0, or a trace's mean.
     """
 
     def __init__(self, host: Worlds, site: Site, radio: Radio, trace: "Trace | None") -> None:
@@ -118,20 +111,27 @@ class Channels:
             settings.fading, settings.delay_spread_s, radio.spacing_hz, subcarriers
         )
         fading = kernels.CORRELATED
-        if settings.fading == "none" or (settings.fading == "rayleigh" and not steps_m[1]):
+        if settings.fading == "none" or (
+            settings.fading in ("rayleigh", "rician") and not steps_m[1]
+        ):
             fading = kernels.NO_FADING if settings.fading == "none" else kernels.INDEPENDENT
             waves = (0, 0)
+        k_factor = 10.0 ** (settings.rician_k_db / 10.0) if settings.fading == "rician" else 0.0
         self.model = kernels.Model(
             site=site,
             spectrum=spectrum,
             fading=fading,
+            direct_share=k_factor / (1.0 + k_factor),
             least_step_m=steps_m[0],
             most_step_m=steps_m[1],
             wavelength_m=_LIGHT_M_PER_S / settings.carrier_hz,
             shadowing_distance_m=settings.shadowing_distance_m,
             report_error=settings.csi_error,
         )
-        self.trace = trace
+        self.trace, self.function = trace, settings.plugin("channel")
+        self._host, self._noise_w = host, radio.noise_w
+        host.constants += [trace, trace.samples] if trace else []
+        drawn_slots = 1 if settings.is_static else settings.csi_delay + settings.episode_length
         self.static = settings.is_static
         self.exact = not (settings.csi_delay or settings.csi_error)
         self.cnr: Floats = host.zeros(paths, subcarriers)
@@ -146,19 +146,41 @@ class Channels:
             mean_cnr=host.zeros(paths),
             waves=host.zeros(paths, *waves),
             moment=host.zeros(users),
+            drawn=host.zeros(drawn_slots if self.function else 0, users, subcarriers),
             cnr=self.cnr,
             past=host.zeros(settings.csi_delay, paths, subcarriers),
             known=self.known,
         )
-        playback = _playback(settings, trace, radio, users, subcarriers)
-        self.typical_cnr = _typical_cnr(site, trace, playback)
-        self.begin = Bound(kernels.refresh, self.model, playback, self.state)
-        """Draws the first channels of the episodes in `rows`."""
+        self._playback = _playback(settings, trace, radio, users, subcarriers)
+        self._refresh = Bound(kernels.refresh, self.model, self._playback, self.state)
+
+    def _call_function(self, rng: np.random.Generator) -> Floats:
+        assert self.function is not None
+        _, slots, users, subcarriers = self.state.drawn.shape
+        answer = self.function(None, rng, slots, users, subcarriers)
+        gains = self.function.series(answer, slots=slots, users=users, subcarriers=subcarriers)
+        return gains.astype(np.float64) / self._noise_w
+
+    def begin(self, rows: Bools) -> None:
+        """Draw the first channels of the episodes in `rows`."""
+        for row in rows.nonzero()[0].tolist() if self.function else ():
+            self.state.drawn[row] = self._call_function(self._host.generator(row, _CHANNEL))
+        self._refresh(rows)
 
     def advance(self, rows: Bools) -> None:
         """Move on by one slot."""
         if not self.static:
-            self.begin(rows)
+            self._refresh(rows)
+
+    def typical_cnr(self) -> float:
+        """Return the gain over noise at the median distance from station 0, or the data's mean."""
+        if self.function:
+            return max(float(self._call_function(np.random.default_rng(0)).mean()), 1e-30)
+        if self.trace is not None:
+            return float(self.trace.mean * self._playback.to_cnr.mean())
+        site = self.model.site
+        median_m = math.sqrt((site.rings[0] ** 2).mean())
+        return 10.0 ** (site.cnr_at_1_m_db / 10.0) / median_m**site.path_loss_exponent
 
     def report_correlation(self, rows: Bools) -> Floats:
         """Return the model's correlation of each user's reported complex gain with the true."""
@@ -168,4 +190,5 @@ class Channels:
         correlation = j0(2.0 * np.pi * lag_m / self.model.wavelength_m)
         if self.model.fading == kernels.INDEPENDENT and self.state.past.size:
             correlation[:] = 0.0
+        correlation += self.model.direct_share * (1.0 - correlation)
         return correlation / math.sqrt(1.0 + self.model.report_error)

@@ -22,6 +22,8 @@ class Model(NamedTuple):
     site: Site
     spectrum: Spectrum
     fading: int
+    direct_share: float
+    """Of the mean gain, in the direct path of Rician fading."""
     least_step_m: float
     most_step_m: float
     wavelength_m: float
@@ -56,6 +58,8 @@ class State(NamedTuple):
     waves: Floats
     moment: Floats
     """How far each user is into its trace."""
+    drawn: Floats
+    """Slots × users × subcarriers from a user's function, over noise. Without one, no slots."""
     cnr: Floats
     """Paths × subcarriers: the true gain over noise."""
     past: Floats
@@ -100,7 +104,32 @@ def _play(model: Model, trace: Playback, state: State, env: int) -> None:
 
 
 @inline
-def _draw(model: Model, trace: Playback, state: State, env: int) -> None:
+def _replay(model: Model, state: State, env: int, clock: int) -> None:
+    """Take the next slot of what a user's function drew, for each user's own station."""
+    drawn = state.drawn[env, clock % state.drawn.shape[1]]
+    for user in range(len(drawn)):
+        path, total = model.site.home[user] * len(drawn) + user, 0.0
+        for n in range(drawn.shape[1]):
+            state.cnr[env, path, n] = drawn[user, n]
+            total += drawn[user, n]
+        state.mean_cnr[env, path] = max(total / drawn.shape[1], 1e-100)
+
+
+@inline
+def _add_direct_path(model: Model, stream: Stream, num_waves: int, power: Floats) -> None:
+    """Turn a path's Rayleigh power into Rician power of the same mean."""
+    direct = model.direct_share
+    for n in range(len(power)):
+        if model.fading == CORRELATED:
+            in_phase = model.spectrum.taps[0, n] * math.sqrt(len(power) / num_waves)
+        else:
+            in_phase = math.sqrt(power[n]) * math.cos(2.0 * math.pi * uniform(stream))
+        beat = 2.0 * math.sqrt(direct * (1.0 - direct)) * in_phase
+        power[n] = max(direct + beat + (1.0 - direct) * power[n], 0.0)
+
+
+@inline
+def _draw(model: Model, trace: Playback, state: State, env: int, clock: int) -> None:
     _renew_or_move(model, state, env)
     cnr = state.cnr[env]
     if model.fading == INDEPENDENT:
@@ -110,11 +139,15 @@ def _draw(model: Model, trace: Playback, state: State, env: int) -> None:
             fade(model.spectrum, state.waves[env, path], cnr[path])
         elif model.fading == NO_FADING:
             cnr[path].fill(1.0)
+        if model.direct_share > 0.0:
+            _add_direct_path(model, state.streams[env], state.waves.shape[3], cnr[path])
         mean = state.mean_cnr[env, path]
         for n in range(cnr.shape[1]):
             cnr[path, n] *= mean
     if len(trace.samples):
         _play(model, trace, state, env)
+    if state.drawn.shape[1]:
+        _replay(model, state, env, clock)
 
 
 @inline
@@ -157,7 +190,7 @@ def refresh(model: Model, trace: Playback, state: State, rows: Bools) -> None:
             state.new_users[env].fill(True)
             _cue(trace, state, env)
         for clock in range(slot + delay if slot else 0, slot + delay + 1):
-            _draw(model, trace, state, env)
+            _draw(model, trace, state, env, clock)
             if delay > 0 or model.report_error > 0.0:
                 _report(model, state, env, clock)
             state.new_users[env].fill(False)
