@@ -10,16 +10,27 @@ from noma_gym.base.solving import load_problem, solve
 from noma_gym.base.version import __version__
 from noma_gym.evaluation.comparing import evaluate
 from noma_gym.loop import layout as _layout
+from noma_gym.loop.environment import Environment, Settings
+from noma_gym.loop.layout import Feature
+from noma_gym.loop.plain import register_env
+from noma_gym.loop.simulator import Metric
 from noma_gym.policies import make_policy, register_policy
+from noma_gym.policies.own import takes
 
 __all__ = [
+    "Environment",
+    "Feature",
+    "Metric",
+    "Settings",
     "Solution",
     "__version__",
     "evaluate",
     "load_problem",
     "make_policy",
+    "register_env",
     "register_policy",
     "solve",
+    "takes",
 ]
 
 # In a checkout, `baselines` and `agents` lie beside this package; a wheel has them inside it.

@@ -8,13 +8,13 @@ import numpy as np
 
 import noma_gym
 from noma_gym.base.registry import ENVIRONMENTS
+from noma_gym.loop.batch import simulator_type
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 IDS = list(ENVIRONMENTS)
-ID_FORMS = [(env_id, form) for env_id in IDS for form in ("assignment", "scores", "sequential")]
-ID_FORMS += [("OverloadedOfdma-v0", "shares"), ("FadingOfdma-v0", "shares")]
+ID_FORMS = [(each, form) for each in IDS for form in simulator_type(each).settings_type.forms()]
 COMMAND = [sys.executable, "-m", "noma_gym"]
 
 

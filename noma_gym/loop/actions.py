@@ -3,27 +3,41 @@
 import reprlib
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from noma_gym.base.arrays import Bools, Ints, Observations
+from noma_gym.base.arrays import Bools, Floats, Ints, Observations
 from noma_gym.base.errors import InputError
 from noma_gym.base.jit import Bound
-from noma_gym.base.problem import IDLE, to_assignment
+from noma_gym.base.problem import IDLE, mark_picks, to_assignment
 from noma_gym.loop import picking
 from noma_gym.loop.apportion import pick_by_share
 from noma_gym.loop.layout import Feature
+from noma_gym.loop.power import from_levels, to_levels
 from noma_gym.loop.simulator import Simulator
 
 
+class Plan(NamedTuple):
+    """What a scheduler wants in every environment of a batch."""
+
+    picks: Ints
+    """Environments × subcarriers × places."""
+    power: Floats
+    """Environments × users × subcarriers. Empty unless the action form is `power`."""
+    weights: Floats
+    """Environments × users. Empty unless the action form is `weights`."""
+
+
 class ActionForm(ABC):
-    """Turns a batch's actions into picks, and a scheduler's picks into an action."""
+    """Turns a batch's actions into picks, and a scheduler's plan into actions."""
 
     space: spaces.Space
     steps_per_slot = 1
     _pick: Bound
+    power: Floats | None = None
+    """The watts that the latest actions ask for, in a form that sets them."""
 
     def __init__(self, simulator: Simulator) -> None:
         self.layout = simulator.layout
@@ -37,6 +51,17 @@ class ActionForm(ABC):
         """How many picks of the latest step broke a rule."""
         self.turns = np.zeros(self.num_envs, dtype=np.int64)
         """How many steps of the current slot each environment has taken."""
+        self.state = [self.board.picks, self.board.held, self.dropped, self.turns]
+
+    def new_plan(self) -> Plan:
+        """Return a plan that serves nobody, with room for what this form needs."""
+        return Plan(np.full_like(self.board.picks, IDLE), np.zeros((0, 0, 0)), np.zeros((0, 0)))
+
+    def _box(self, name: str, size: int) -> spaces.Box:
+        """Boxes of two forms can be equal, so each carries its form's name into saved models."""
+        space = spaces.Box(-1.0, 1.0, (size,), dtype=np.float32)
+        vars(space)["action_form"] = name
+        return space
 
     def checked(self, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
         """Return actions with the `leading` axes as a row per environment, if all are legal."""
@@ -68,8 +93,8 @@ class ActionForm(ABC):
         return rows
 
     @abstractmethod
-    def encode(self, picks: Ints, row: int) -> np.ndarray:
-        """Return the action with which an environment makes these picks."""
+    def encode(self, plan: Plan) -> np.ndarray:
+        """Return the action with which each environment follows the plan."""
 
     @abstractmethod
     def masks(self) -> Bools:
@@ -83,7 +108,7 @@ class ActionForm(ABC):
         return observations
 
     def _choices(self, picks: Ints) -> Ints:
-        return np.where(picks == IDLE, self.num_users, picks).ravel()
+        return np.where(picks == IDLE, self.num_users, picks).reshape(self.num_envs, -1)
 
 
 class Assignment(ActionForm):
@@ -94,8 +119,8 @@ class Assignment(ActionForm):
         self.space = spaces.MultiDiscrete(np.full(self.num_places, self.num_users + 1))
         self._pick = Bound(picking.pick_listed, self.board, self.dropped)
 
-    def encode(self, picks: Ints, row: int) -> np.ndarray:
-        return self._choices(picks)
+    def encode(self, plan: Plan) -> np.ndarray:
+        return self._choices(plan.picks)
 
     def masks(self) -> Bools:
         masks = np.ones((self.num_envs, self.num_places, self.num_users + 1), dtype=bool)
@@ -109,15 +134,44 @@ class Scores(ActionForm):
     def __init__(self, simulator: Simulator) -> None:
         super().__init__(simulator)
         size = self.num_users * self.layout.num_subcarriers
-        self.space = spaces.Box(-1.0, 1.0, (size,), dtype=np.float32)
+        self.space = self._box("scores", size)
         order = np.empty((2, size), dtype=np.int64)
         self._pick = Bound(picking.pick_by_score, self.board, self.dropped, order)
 
-    def encode(self, picks: Ints, row: int) -> np.ndarray:
-        return np.where(to_assignment(picks, self.num_users), 1, -1).astype(np.float32).ravel()
+    def encode(self, plan: Plan) -> np.ndarray:
+        picked = to_assignment(plan.picks, self.num_users).reshape(self.num_envs, -1)
+        return np.where(picked, 1, -1).astype(np.float32)
 
     def masks(self) -> Bools:
         return np.repeat(self.board.present, self.layout.num_subcarriers, axis=1)
+
+
+class Power(Scores):
+    """A level of power for each link, as `from_levels` reads it. It is also the link's score."""
+
+    power: Floats
+
+    def __init__(self, simulator: Simulator) -> None:
+        super().__init__(simulator)
+        self.space = self._box("power", self.num_users * self.layout.num_subcarriers)
+        self.power = np.zeros((self.num_envs, *self.layout.shape("link")))
+        self._limits = simulator.limits
+        if not np.isfinite(self._limits.link).all():
+            raise InputError("action='power' needs a limit on power: a budget or a cap on links")
+        self._convert = Bound(from_levels, self._limits, self.board.picks, self.power)
+
+    def new_plan(self) -> Plan:
+        return super().new_plan()._replace(power=np.zeros_like(self.power))
+
+    def decode(self, actions: np.ndarray, rows: Bools) -> Bools:
+        self._pick(rows, actions.copy())
+        self._convert(rows, actions)
+        return rows
+
+    def encode(self, plan: Plan) -> np.ndarray:
+        levels = to_levels(plan.power, self._limits).reshape(self.num_envs, -1)
+        # Silence lies inside the box, where a network that imitates it can reach it.
+        return np.where(levels > 0.0, levels, -0.5).astype(np.float32)
 
 
 class Sequential(ActionForm):
@@ -143,8 +197,8 @@ class Sequential(ActionForm):
         self._pick(rows, actions)
         return self.turns == self.num_places
 
-    def encode(self, picks: Ints, row: int) -> np.ndarray:
-        return self._choices(picks)[self.turns[row]]
+    def encode(self, plan: Plan) -> np.ndarray:
+        return self._choices(plan.picks)[np.arange(self.num_envs), self.turns]
 
     def masks(self) -> Bools:
         masks = np.ones((self.num_envs, self.num_users + 1), dtype=bool)
@@ -163,7 +217,7 @@ class Sequential(ActionForm):
         places = self.board.picks.shape[2]
         envs = np.arange(self.num_envs)
         subcarriers, place = np.divmod(self.turns, places)
-        picking.mark_picked(self.board, blocks["picked"])
+        mark_picks(self.board.picks, blocks["picked"])
         blocks["turn"][envs, subcarriers] = 1.0
         blocks["place"][:] = place / places
         blocks["allowed"][:] = self.masks()[:, :-1]
@@ -177,18 +231,14 @@ class Shares(ActionForm):
 
     def __init__(self, simulator: Any) -> None:
         super().__init__(simulator)
-        self.space = spaces.Box(-1.0, 1.0, (self.num_users,), dtype=np.float32)
+        self.space = self._box("shares", self.num_users)
         self._pick = Bound(pick_by_share, self.board, self.dropped, simulator.standing)
 
-    @staticmethod
-    def suits(simulator: Any) -> bool:
-        """Return whether an environment has this form: its users must hold subcarriers."""
-        return hasattr(simulator, "standing")
-
-    def encode(self, picks: Ints, row: int) -> np.ndarray:
+    def encode(self, plan: Plan) -> np.ndarray:
         """Only the counts survive: the step chooses which subcarriers."""
-        counts = np.bincount(picks[picks != IDLE], minlength=self.num_users)
-        return (2.0 * counts / max(counts.max(), 1) - 1.0).astype(np.float32)
+        counts = to_assignment(plan.picks, self.num_users).sum(axis=2)
+        most = np.maximum(counts.max(axis=1, keepdims=True), 1)
+        return (2.0 * counts / most - 1.0).astype(np.float32)
 
     def masks(self) -> Bools:
         return self.board.present.copy()
@@ -197,6 +247,12 @@ class Shares(ActionForm):
 FORMS: dict[str, type[ActionForm]] = {
     "assignment": Assignment,
     "scores": Scores,
+    "power": Power,
     "sequential": Sequential,
     "shares": Shares,
 }
+
+
+def new_form(name: str, simulator: Simulator) -> ActionForm:
+    """Return one of a simulator's action forms, with a board of its own."""
+    return {**FORMS, **simulator.own_forms}[name](simulator)

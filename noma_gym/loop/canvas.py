@@ -31,7 +31,9 @@ def latest(simulator: Simulator, row: int, key: str) -> Any:
 
 def draw_map(axes: Any, channels: Channels | None, row: int, shown: Any = True) -> bool:
     """Draw the stations and users. Returns False if there is no geometry to show."""
-    if channels is None or channels.trace is not None or not channels.model.site.path_loss_exponent:
+    if channels is None or channels.trace or channels.function:
+        return False
+    if not channels.model.site.path_loss_exponent:
         return False
     site, positions = channels.model.site, channels.state.position[row]
     users = np.flatnonzero(np.broadcast_to(shown, len(positions)))
@@ -82,6 +84,22 @@ def draw_users(axes: Any, values: Floats, title: str, marks: Floats | None = Non
         axes.hlines(marks, users - 0.45, users + 0.45, color="black")
     axes.set(title=title, xlabel="User", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def draw_links(panels: list[Any], simulator: Any, row: int) -> str:
+    """Draw any environment: its first features by link or by user, and the power."""
+    *small, wide = panels
+    shown = simulator.layout.split(simulator.observations[row])
+    names = [each.name for each in simulator.layout.features if each.scope in ("link", "user")]
+    for axes, name in zip(small, names, strict=False):
+        values = shown[name].reshape(simulator.num_users, -1)
+        draw_grid(axes, values, f"Next {name}")
+        if shown[name].ndim == 1:
+            axes.set(xlabel="", xticks=[])
+    for axes in small[len(names) :]:
+        axes.set_axis_off()
+    draw_stacks(wide, simulator.power_w[row] * (simulator.slots[row] > 0), "Power of each user, W")
+    return f"reward {simulator.rewards[row]:.4g}"
 
 
 def paint(simulator: Simulator, row: int, title: str) -> np.ndarray:

@@ -133,26 +133,18 @@ def mask_next(board: Board, turns: Ints, masks: Bools) -> None:
 
 
 @kernel
-def mark_picked(board: Board, picked: np.ndarray) -> None:
-    """Set the picked links to 1 in a zeroed array of environments × users × subcarriers."""
-    num_envs, num_subcarriers, _ = board.picks.shape
-    for env in range(num_envs):
-        for n in range(num_subcarriers):
-            for user in board.picks[env, n]:
-                if user != IDLE:
-                    picked[env, user, n] = 1
-
-
-@kernel
-def pick_at_random(board: Board, stream: Stream) -> None:
-    """Fill every place of an empty board of one with a user drawn from those who may take it."""
+def pick_at_random(board: Board, rows: Bools, streams: Stream) -> None:
+    """Fill every place with a user drawn from those who may take it."""
     _, num_subcarriers, places = board.picks.shape
-    for n in range(num_subcarriers):
-        for _ in range(places):
-            winner, seen = board.present.shape[1], 0
+    for env in range(len(rows)):
+        if not rows[env]:
+            continue
+        wipe(board, env)
+        for place in range(num_subcarriers * places):
+            n, winner, seen = place // places, board.present.shape[1], 0
             for user in range(board.present.shape[1]):
-                if free_place(board, 0, n, user) >= 0:
+                if free_place(board, env, n, user) >= 0:
                     seen += 1
-                    if uniform(stream) * seen < 1.0:
+                    if uniform(streams[env]) * seen < 1.0:
                         winner = user
-            pick(board, 0, n, winner)
+            pick(board, env, n, winner)

@@ -1,18 +1,21 @@
 """What a family provides to become an environment."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from noma_gym.base.arrays import Bools, Ints, Record
+from noma_gym.base.arrays import Bools, Floats, Ints, Record
 from noma_gym.base.errors import check_size
+from noma_gym.base.jit import Bound
 from noma_gym.base.problem import Problem, Quotas
 from noma_gym.base.settings import Settings
+from noma_gym.base.solving import solve
 from noma_gym.base.validation import MAX_TABLE
 from noma_gym.base.worlds import Worlds
 from noma_gym.loop.layout import Layout
+from noma_gym.loop.power import Limits, PowerStage, count_scaled, enforce
 
 Info = dict[str, Any]
 
@@ -25,9 +28,11 @@ class Metric(NamedTuple):
     scale: float = 1.0
     """What a table multiplies the value by."""
     over_episode: Literal["mean", "last"] = "mean"
+    of_reward: bool = False
+    """Whether it compares with a bound on the built-in reward, which holds for no other."""
 
 
-SHARE_OF_BOUND = Metric("share_of_bound", "Share of the slot's bound, %", 100.0)
+SHARE_OF_BOUND = Metric("share_of_bound", "Share of the slot's bound, %", 100.0, of_reward=True)
 
 S = TypeVar("S", bound=Settings)
 
@@ -48,6 +53,14 @@ class Simulator(Worlds[S], ABC):
     """The `module:name` of the function that draws an environment."""
     terminates: ClassVar[bool] = False
     """Whether the last slot ends the task, as opposed to cutting it short."""
+    baselines: ClassVar[Mapping[str, Callable[..., Any]]] = {}
+    """Functions of the problem that are policies here, besides the methods of its kind."""
+    own_forms: ClassVar[Mapping[str, Any]] = {}
+    """The action forms that only this family has, by name."""
+    compiled: ClassVar[bool] = True
+    """Whether `advance` runs no code of the user's, and so may run in threads."""
+    usual_power: ClassVar[str] = "power by the solver"
+    """What a table says of a policy that got its power from `power_for`."""
 
     def __init__(self, settings: S, num_envs: int, layout: Layout, quotas: Quotas) -> None:
         check_size("num_envs × the observation's size", num_envs * sum(layout.sizes), MAX_TABLE)
@@ -61,6 +74,46 @@ class Simulator(Worlds[S], ABC):
         self.rewards = self.zeros()
         self.info: dict[str, np.ndarray] = {}
         """What the latest slot reported, with a row for each environment."""
+        self.power: PowerStage | None = None
+        """The power stage, if the agent or a user's function sets the power."""
+
+    def limit_power(self, limits: Limits) -> Floats:
+        """Declare the limits of a family in which power is a decision.
+
+        Returns the watts that `advance` must use, environments × users × subcarriers, or an empty
+        array if it is to allocate them by its own rule.
+        """
+        self.limits = limits
+        if not getattr(self.settings, "power_is_given", False):
+            return np.zeros((0, 0, 0))
+        asked, granted = (self.zeros(self.num_users, self.num_subcarriers) for _ in range(2))
+        scaled = self.info["scaled_links"] = self.zeros(dtype=np.int64)
+        self.power = PowerStage(limits, asked, granted, scaled, np.zeros(limits.budgets.shape[1]))
+        self._enforce, self._count = Bound(enforce, self.power), Bound(count_scaled, self.power)
+        return granted
+
+    def grant_power(self, rows: Bools, picks: Ints) -> int:
+        """Bring the power that was asked for within the limits. Returns how many links lost any."""
+        self._enforce(rows)
+        self.trim_power(rows, picks)
+        return self._count(rows)
+
+    def trim_power(self, rows: Bools, picks: Ints) -> None:
+        """Lower the granted power to keep any rule that `Limits` cannot state."""
+
+    def power_for(self, row: int, assignment: Bools) -> Floats:
+        """Return the step's usual power for an assignment."""
+        return solve(self.problem(row).model_copy(update={"assignment": assignment}), "power").power
+
+    def notes(self) -> list[str]:
+        """Return the sentences that every table of results under these settings must carry."""
+        return []
+
+    def memory(self) -> Any:
+        """Return a copy of whatever state lies outside the arrays of `state`."""
+
+    def recall(self, memory: Any) -> None:
+        """Go back to what `memory` returned."""
 
     def report(self, kind: Callable[..., Record], **arrays: np.ndarray) -> Record:
         """Return a named tuple for kernels to fill, and show it in `info`.

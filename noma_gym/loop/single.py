@@ -1,5 +1,6 @@
 """A batch of one, as a Gymnasium environment."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
@@ -8,7 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from noma_gym.base.arrays import Bools, Observations
 from noma_gym.base.problem import Problem
-from noma_gym.loop.batch import Batch, checked_seed
+from noma_gym.loop.batch import Batch, Snapshot, checked_seed
 from noma_gym.loop.screen import METADATA, Screen
 from noma_gym.loop.simulator import Info
 
@@ -25,6 +26,8 @@ class SingleEnv(gymnasium.Env):
         self.action_space = batch.form.space
         self._rows = np.ones(1, dtype=bool)
         self._terminated = False
+        self.pilot: Callable[[], Any] | None = None
+        """Gives the actions in place of the caller, for a baseline inside an action wrapper."""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -39,16 +42,10 @@ class SingleEnv(gymnasium.Env):
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, Info]:
         if self._terminated:
             raise ResetNeeded("the episode has terminated; call reset()")
-        batch = self.batch
+        batch, action = self.batch, self.pilot() if self.pilot else action
         batch.step(batch.form.checked(action, ()), self._rows)
         simulator, slot_done = batch.simulator, batch.slot_done.item()
-        reported = simulator.info
-        if not slot_done:
-            reported = {key: np.zeros_like(rows) for key, rows in reported.items()}
-        info = {
-            key: rows.item() if rows.ndim == 1 else rows[0].copy() for key, rows in reported.items()
-        }
-        info["dropped_picks"], info["slot_done"] = batch.form.dropped.item(), slot_done
+        info = batch.info(0)
         over = slot_done and simulator.slots.item() >= batch.settings.episode_length
         self._terminated = over and simulator.terminates
         if self.render_mode == "human" and slot_done:
@@ -70,6 +67,15 @@ class SingleEnv(gymnasium.Env):
     def problem(self) -> Problem:
         """Return what the next action answers, in SI units and full precision."""
         return self.batch.problem(0)
+
+    def snapshot(self) -> Snapshot:
+        """Return the present state, random numbers included. Wrappers' state is not in it."""
+        return self.batch.snapshot(([self.np_random.bit_generator.state], [self._terminated]))
+
+    def restore(self, state: Snapshot) -> Observations:
+        """Go back to a snapshot, and return the observation as it was then."""
+        (self.np_random.bit_generator.state,), (self._terminated,) = self.batch.restore(state)
+        return self.batch.observe()[0]
 
     def split_observation(self, observation: Any) -> dict[str, Any]:
         """Return the named features of an observation, or of an array or tensor of them."""

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from noma_gym.base.arrays import Bools, Floats, Observations
 from noma_gym.base.errors import InputError
 from noma_gym.base.validation import Checked, Count
-from noma_gym.loop.batch import Batch, checked_seed
+from noma_gym.loop.batch import Batch, Snapshot, checked_seed
 from noma_gym.loop.screen import METADATA, Screen
 from noma_gym.loop.simulator import Info
 
@@ -99,6 +99,18 @@ class VectorEnv(gymnasium.vector.VectorEnv):
     def action_masks(self) -> Bools:
         """Return each environment's flat mask."""
         return self.batch.form.masks()
+
+    def snapshot(self) -> Snapshot:
+        """Return the present state of all environments, random numbers included."""
+        states = [generator.bit_generator.state for generator in self._generators]
+        return self.batch.snapshot((states, self._ended.tolist()))
+
+    def restore(self, state: Snapshot) -> Observations:
+        """Go back to a snapshot, and return the observations as they were then."""
+        states, self._ended[:] = self.batch.restore(state)
+        for generator, stored in zip(self._generators, states, strict=True):
+            generator.bit_generator.state = stored
+        return self.batch.observe()
 
     def render(self) -> Any:
         """Return every environment's picture, or show the first one's in a window."""
