@@ -19,7 +19,8 @@ def make_vector(
     num_envs: int = 1,
     render_mode: str | None = None,
     max_episode_steps: int | None = None,
+    num_threads: int = 1,
     **settings: Any,
 ) -> gymnasium.vector.VectorEnv:
     """The entry point of `gymnasium.make_vec`."""
-    return VectorEnv(Batch(name, num_envs, settings), max_episode_steps, render_mode)
+    return VectorEnv(Batch(name, num_envs, settings, num_threads), max_episode_steps, render_mode)

@@ -146,6 +146,28 @@ def test_state_holds_the_whole_world(env_id):
         assert rewards[0] == rewards[1] and (observations[0] == observations[1]).all()
 
 
+@every_form
+def test_restoring_a_snapshot_repeats_what_followed(env_id, form):
+    env = gym.make(env_id, action=form).unwrapped
+    env.reset(seed=0)
+    actions = [env.action_space.sample() for _ in range(4)]
+    before = env.step(actions[0])[0]
+    state, runs = env.snapshot(), []
+    for _ in range(3):
+        runs.append([*(env.step(action) for action in actions), env.reset()])
+        np.testing.assert_array_equal(env.restore(state), before)
+    assert data_equivalence(runs[0], runs[1], exact=True) and data_equivalence(runs[0], runs[2])
+
+
+@every_id
+def test_threads_change_no_bit(env_id):
+    one, two = (gym.make_vec(env_id, 5, num_threads=count, episode_length=10) for count in (1, 2))
+    assert data_equivalence(one.reset(seed=0), two.reset(seed=0), exact=True)
+    for _ in range(13):
+        actions = one.action_space.sample()
+        assert data_equivalence(one.step(actions), two.step(actions), exact=True)
+
+
 @pytest.mark.parametrize(
     "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
 )
@@ -153,7 +175,7 @@ def test_envs_run_in_worker_processes(method):
     code = f"""
 import gymnasium as gym, numpy as np, noma_gym
 for name in ("noma_gym:NomaWsr-v0", "noma_gym:HarvestingHetNet-v0"):
-    native = gym.make_vec(name, 2)
+    native = gym.make_vec(name, 2, num_threads=2)
     native.reset(seed=4)
     actions = native.action_space.sample()
     rewards = native.step(actions)[1]

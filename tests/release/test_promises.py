@@ -110,4 +110,5 @@ def test_report_keeps_its_keys_and_figures():
 
 def test_stored_spec_makes_its_environment():
     spec = gym.envs.registration.EnvSpec.from_json((RELEASE / "spec.json").read_text())
-    assert gym.make(spec).action_space.nvec[0] == gym.make_vec(spec, 2).action_space.nvec[0, 0] == 4
+    space = gym.make(spec).action_space
+    assert space == gym.make_vec(spec, 2).single_action_space and space.nvec[0] == 4

@@ -7,7 +7,7 @@ from noma_gym.base.arrays import Bools, Floats, Ints, Observations
 from noma_gym.base.jit import inline, kernel
 from noma_gym.base.numerics import FEATURE_LIMIT, clip_feature, snr_feature
 from noma_gym.base.streams import Stream
-from noma_gym.envs.hetnet.links import score, write_energy
+from noma_gym.envs.hetnet.links import Links, has_stronger, reorder, score, select, write_energy
 from noma_gym.envs.hetnet.newton import Work
 from noma_gym.envs.hetnet.power import allocate
 from noma_gym.envs.hetnet.problem import Network
@@ -41,6 +41,10 @@ class World(NamedTuple):
     available: Floats
     harvest: Floats
     spilled: Floats
+    spendable: Floats
+    """What each station has for transmitting."""
+    given: Floats
+    """The given energy, or empty if the step allocates it."""
 
 
 class Shown(NamedTuple):
@@ -85,6 +89,35 @@ def merit(served: int, gee: float, gee_scale: float) -> float:
     return served + gee / (gee + gee_scale)
 
 
+@inline
+def _load(network: Network, links: Links, picks: Ints, energy: Floats) -> None:
+    """Select the picks with this energy, in the decoding order that it implies."""
+    select(network, picks, links)
+    for n in range(len(picks)):
+        for link in range(links.size[n]):
+            links.energy[n, link] = energy[links.user[n, link], n]
+        reorder(network, links, n, True)
+
+
+@kernel
+def keep_order(rules: Rules, world: World, links: Links, rows: Bools, picks: Ints) -> None:
+    """Lower the given energy until no user has more than a weaker one of its station: (19h)."""
+    for env in range(len(rows)):
+        if not rows[env]:
+            continue
+        network = _network(rules, world.known[env], world.available[env])
+        _load(network, links, picks[env], world.given[env])
+        for n in range(len(links.size)):
+            changed = True
+            while changed:  # Less interference can change another station's order.
+                energy = links.energy[n]
+                for link in range(links.size[n] - 1, 0, -1):
+                    if has_stronger(links, n, link):
+                        energy[link - 1] = min(energy[link - 1], energy[link])
+                changed = reorder(network, links, n, True)
+        write_energy(links, world.given[env])
+
+
 @kernel
 def serve(rules: Rules, world: World, work: Work, info: SlotInfo, rows: Bools, picks: Ints) -> None:
     """Allocate on the known channel, report the slot on the true one, and drain the batteries."""
@@ -92,7 +125,11 @@ def serve(rules: Rules, world: World, work: Work, info: SlotInfo, rows: Bools, p
         if not rows[env]:
             continue
         available, rates, spent = world.available[env], info.rates[env], info.spent_j[env]
-        allocate(_network(rules, world.known[env], available), work, picks[env], rules.starts)
+        known = _network(rules, world.known[env], available)
+        if len(world.given):
+            _load(known, work.links, picks[env], world.given[env])
+        else:
+            allocate(known, work, picks[env], rules.starts)
         write_energy(work.links, info.energy_j[env])
         gee, outage = score(_network(rules, world.cnr[env], available), work.links, rates, spent)
         info.gee[env], info.outage_users[env] = gee, outage
@@ -149,6 +186,8 @@ def pose(rules: Rules, world: World, at: Shown, rows: Bools) -> None:
             offered = stored + world.harvest[env, station]
             world.available[env, station] = min(offered, battery)
             world.spilled[env, station] = offered - world.available[env, station]
+            spare = world.available[env, station] - rules.network.circuit[station]
+            world.spendable[env, station] = max(spare, 0.0)
         if slot == 0 or not rules.static:
             _observe_channel(rules, world, at, env)
         _observe_energy(rules, world, at, env)

@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from noma_gym.base.arrays import Bools, Ints
+from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.jit import Bound
+from noma_gym.base.solving import solve
 from noma_gym.envs.hetnet import kernels
 from noma_gym.envs.hetnet.harvest import SolarHarvest, UniformHarvest
 from noma_gym.envs.hetnet.newton import new_work
 from noma_gym.envs.hetnet.problem import HetNetProblem, Network, tier_quotas
 from noma_gym.envs.hetnet.settings import HetNetSettings
 from noma_gym.loop.layout import Feature, Layout, signed
+from noma_gym.loop.power import Limits
 from noma_gym.loop.simulator import Metric, Simulator
 from noma_gym.radio.channels import Channels, Radio, with_trace
 from noma_gym.radio.geometry import Site
@@ -88,7 +90,10 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
             starts=settings.solver_starts,
         )
         shared = self.streams, self.slots, self.observations, self.rewards
-        energies = (self.zeros(stations) for _ in range(3))
+        available, harvest, spilled, spendable = (self.zeros(stations) for _ in range(4))
+        caps = np.full(subcarriers, network.cap)
+        given = self.limit_power(Limits(np.tile(caps, (len(home), 1)), caps, home, spendable))
+        energies = available, harvest, spilled, spendable, given
         self.world = kernels.World(*shared, self.channels.cnr, self.channels.known, *energies)
         self.harvest = harvest_type(self, self.world.harvest)
         report = self.report(
@@ -103,6 +108,7 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
         )
         work = new_work(network, self.quotas.places)
         self._serve = Bound(kernels.serve, self.rules, self.world, work, report)
+        self._keep_order = Bound(kernels.keep_order, self.rules, self.world, work.links)
         self._pose = Bound(kernels.pose, self.rules, self.world, layout.locate(kernels.Shown))
 
     def _new_channels(self, trace: "Trace | None") -> Channels:
@@ -122,6 +128,13 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
             self, site, Radio(settings.subcarrier_spacing_hz, settings.noise_j, equal_energy), trace
         )
 
+    def trim_power(self, rows: Bools, picks: Ints) -> None:
+        self._keep_order(rows, picks)
+
+    def power_for(self, row: int, assignment: Bools) -> Floats:
+        problem = self.problem(row).model_copy(update={"assignment": assignment})
+        return solve(problem, "power", starts=self.settings.solver_starts).power
+
     def begin(self, rows: Bools) -> None:
         self.channels.begin(rows)
         self.harvest.draw(rows)
@@ -136,7 +149,7 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
     def problem(self, row: int) -> HetNetProblem:
         settings, network = self.settings, self.rules.network
         known = self.world.known[row].reshape(-1, *self.layout.shape("link"))
-        return HetNetProblem.model_construct(
+        return HetNetProblem.unchecked(
             gains=known * settings.noise_j,
             cell=network.home.copy(),
             noise_j=settings.noise_j,

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from noma_gym.base.arrays import Floats, Ints
 from noma_gym.base.errors import InputError, check_size
-from noma_gym.base.settings import EpisodeLength
+from noma_gym.base.plugins import own_or
+from noma_gym.base.settings import OWN_REWARD, EpisodeLength, PowerSettings
 from noma_gym.base.validation import (
     MAX_LINKS,
     Count,
@@ -49,7 +50,7 @@ def _coordinates(name: str, value: Any, count: int) -> Floats:
     return points
 
 
-class HetNetSettings(HarvestSettings, ChannelSettings):
+class HetNetSettings(PowerSettings, HarvestSettings, ChannelSettings):
     """The settings of HarvestingHetNet-v0."""
 
     static_by_default: ClassVar[bool] = True
@@ -93,8 +94,8 @@ class HetNetSettings(HarvestSettings, ChannelSettings):
     battery_j: Battery = [10.0, 5.0]  # noqa: RUF012
     initial_charge: Charge = 0.0
     cloud_cover: Share = Field(0.4, description="Solar: the mean share of the sky that is covered")
-    reward: Literal["served", "gee"] = Field(
-        "served", description="Users served, with GEE to break ties (served), or the raw gee"
+    reward: Annotated[Any, own_or("served", "gee")] = Field(
+        "served", description=f"Users served, then GEE (served), the raw gee, or {OWN_REWARD}"
     )
     solver_starts: Starts = STARTS
     gee_scale: Positive = Field(500.0, description="The GEE that counts as half a user")

@@ -30,7 +30,7 @@ class SolarHetNet(HarvestingHetNet):
     main_baselines = ("tuned", "cover", "da-swap", "random")
 
     def problem(self, row: int) -> SolarProblem:
-        return SolarProblem.model_construct(
+        return SolarProblem.unchecked(
             **vars(super().problem(row)),
             battery_j=self.rules.battery.copy(),
             harvest_j=self.world.harvest[row].copy(),

@@ -1,5 +1,6 @@
 """What the NOMA environments share: one cell, its channels, and the step that serves it."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -8,14 +9,16 @@ from noma_gym.base.arrays import Bools, Ints
 from noma_gym.base.jit import Bound
 from noma_gym.base.problem import one_tier
 from noma_gym.envs.noma import kernels
-from noma_gym.envs.noma.power import POWER_RULES
+from noma_gym.envs.noma.power import EQUAL, POWER_RULES
 from noma_gym.envs.noma.problem import (
     NomaProblem,
     places_per_subcarrier,
     subcarrier_caps,
 )
 from noma_gym.envs.noma.settings import NomaSettings
+from noma_gym.envs.noma.weights import Weights
 from noma_gym.loop.layout import Feature, Layout, signed
+from noma_gym.loop.power import one_budget
 from noma_gym.loop.simulator import Metric, Simulator
 from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
 
@@ -32,6 +35,7 @@ class NomaCell(Simulator[S]):
     kind = "noma"
     painter = "noma_gym.envs.noma.render:draw"
     main_baselines: ClassVar[tuple[str, ...]] = ("jspa", "optimal", "ftpc", "greedy", "random")
+    own_forms: ClassVar[Mapping[str, Any]] = {"weights": Weights}
     features: ClassVar[tuple[Feature, ...]]
     _serve: Bound
     _pose: Bound
@@ -53,7 +57,7 @@ class NomaCell(Simulator[S]):
             caps=caps,
             equal_power=np.tile(np.minimum(caps, radio.equal_power_w), users),
             subcarrier_bandwidth_hz=radio.spacing_hz,
-            power_rule=POWER_RULES.index(settings.power),
+            power_rule=EQUAL if settings.power_is_given else POWER_RULES.index(settings.power),
             sic_residual=settings.sic_residual,
             ideal=self.channels.exact and not settings.sic_residual,
             with_bound=settings.bound,
@@ -67,6 +71,7 @@ class NomaCell(Simulator[S]):
             cnr=self.channels.cnr,
             known=self.channels.known,
             weights=self.zeros(users),
+            watts=self.limit_power(one_budget(users, caps, settings.max_power_w)),
         )
         self.work = kernels.new_workspace(users, subcarriers, places)
         per_user = {name: self.zeros(users) for name in ("rates_bps", "weights")}
@@ -98,4 +103,4 @@ class NomaCell(Simulator[S]):
         }
 
     def problem(self, row: int) -> NomaProblem:
-        return NomaProblem.model_construct(**self._problem_keys(row))
+        return NomaProblem.unchecked(**self._problem_keys(row))

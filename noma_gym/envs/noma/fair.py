@@ -179,7 +179,7 @@ class NomaFair(NomaCell[FairSettings]):
     )
     metrics = (
         Metric("fairness_index", "Fairness index", over_episode="last"),
-        Metric("fairness_gap", "Gap to the frame's bound", over_episode="last"),
+        Metric("fairness_gap", "Gap to the frame's bound", over_episode="last", of_reward=True),
         SUM_RATE,
         WEIGHTED_SUM_RATE,
         SHARE_OF_BOUND,

@@ -39,6 +39,8 @@ class World(NamedTuple):
     cnr: Floats
     known: Floats
     weights: Floats
+    watts: Floats
+    """The given power, or empty if the step allocates it."""
 
 
 class Workspace(NamedTuple):
@@ -101,14 +103,21 @@ def rate_links(rules: Rules, cnr: Floats, work: Workspace) -> None:
 
 
 @inline
+def _power_links(rules: Rules, world: World, links: Links, env: int, picks: Ints) -> None:
+    cell = Cell(world.known[env], world.weights[env], rules.caps, rules.budget)
+    allocate(cell, picks, rules.power_rule, links)
+    for n in range(len(picks) if len(world.watts) else 0):
+        for place in range(links.size[n]):
+            links.power[n, place] = world.watts[env, links.user[n, place], n]
+
+
+@inline
 def serve(
     rules: Rules, world: World, work: Workspace, info: SlotInfo, env: int, picks: Ints
 ) -> None:
     """Allocate power to the picks on the known channel, and report the slot on the true one."""
     links, rates, weights = work.links, info.rates_bps[env], world.weights[env]
-    allocate(
-        Cell(world.known[env], weights, rules.caps, rules.budget), picks, rules.power_rule, links
-    )
+    _power_links(rules, world, links, env, picks)
     power = info.power_w[env].reshape(len(rules.equal_power))
     for link in range(len(power)):
         power[link] = 0.0

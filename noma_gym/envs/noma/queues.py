@@ -1,7 +1,7 @@
 """NomaQueues-v0. `docs/queues.md` describes it."""
 
 import math
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,7 +10,8 @@ from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.jit import Bound, inline, kernel
 from noma_gym.base.numerics import LN2, clip_feature, snr_feature
-from noma_gym.base.settings import EpisodeLength
+from noma_gym.base.plugins import own_or
+from noma_gym.base.settings import OWN_REWARD, EpisodeLength
 from noma_gym.base.streams import Stream, branch, poisson, uniform
 from noma_gym.base.validation import Count, Real
 from noma_gym.envs.noma.cell import CHANNEL_AND_WEIGHT, SUM_RATE, NomaCell
@@ -22,7 +23,7 @@ from noma_gym.envs.noma.problem import (
 from noma_gym.envs.noma.settings import NomaSettings
 from noma_gym.loop.layout import Feature, signed
 from noma_gym.loop.simulator import Metric
-from noma_gym.radio.settings import Delay, Fading, Speed
+from noma_gym.radio.settings import GEOMETRY, Delay, Fading, Speed
 
 DEADLINE_BINS = 10
 """The observation shows each queue in this many bins of the time left."""
@@ -34,6 +35,7 @@ class QueueSettings(NomaSettings):
     """The settings of NomaQueues-v0."""
 
     real_time: ClassVar[bool] = True
+    replaced_by_channel = (*GEOMETRY, "fading")  # The speed still sets the feature `correlation`.
 
     episode_length: Annotated[EpisodeLength, Field(le=10**6)] = 100
     fading: Fading = "TDL-C"
@@ -58,8 +60,8 @@ class QueueSettings(NomaSettings):
     rate_backoff_db: Annotated[Real, Field(ge=0, le=60)] = Field(
         6.0, description="How far below the known gain the step sets each rate"
     )
-    reward: Literal["delivered", "kept"] = Field(
-        "delivered", description="Bits delivered, or bits offered less bits expired (kept)"
+    reward: Annotated[Any, own_or("delivered", "kept")] = Field(
+        "delivered", description=f"delivered, kept (offered less expired), or {OWN_REWARD}"
     )
 
     @property
@@ -329,7 +331,7 @@ class NomaQueues(NomaCell[QueueSettings]):
         self._pose(rows)
 
     def problem(self, row: int) -> QueueProblem:
-        return QueueProblem.model_construct(
+        return QueueProblem.unchecked(
             **self._problem_keys(row),
             queues_bits=self.traffic.queues[row].copy(),
             mean_gains=self.traffic.mean_cnr[row] * self.noise_w,

@@ -1,18 +1,23 @@
 """The settings that the NOMA environments share. The defaults are the paper's Table I."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from noma_gym.base.errors import check_size
+from noma_gym.base.plugins import own_or
+from noma_gym.base.settings import FormName, PowerSettings
 from noma_gym.base.validation import MAX_LINKS, Count, Numbers, Subcarriers, Users
 from noma_gym.envs.noma.problem import subcarrier_caps
 from noma_gym.radio.settings import BandSettings, Residual, Watts
 
 
-class NomaSettings(BandSettings):
+class NomaSettings(PowerSettings, BandSettings):
     """One cell with a power budget."""
 
+    action: Literal[FormName, "power", "weights"] = Field(
+        "assignment", description="The action form"
+    )  # type: ignore[assignment]
     num_users: Users = Field(10, description="K")
     num_subcarriers: Subcarriers = Field(10, description="N")
     max_users_per_subcarrier: Count = Field(2, description="M; 1 is orthogonal access")
@@ -20,8 +25,9 @@ class NomaSettings(BandSettings):
     max_subcarrier_power_w: Numbers = Field(
         None, description="A cap for all subcarriers, or a list with one for each"
     )
-    power: Literal["optimal", "ftpc", "equal"] = Field(
-        "optimal", description="How the step allocates power: optimal, ftpc or equal"
+    power: Annotated[Any, own_or("optimal", "ftpc", "equal")] = Field(
+        "optimal",
+        description="optimal, ftpc, equal, or a function of the problem and the assignment",
     )
     sic_residual: Residual = 0.0
 

@@ -1,14 +1,18 @@
 """NomaWsr-v0. `docs/noma.md` describes it."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.errors import InputError
 from noma_gym.base.jit import Bound, inline, kernel
 from noma_gym.base.numerics import LN2
+from noma_gym.base.plugins import own_or
+from noma_gym.base.settings import OWN_REWARD
 from noma_gym.base.streams import uniform
+from noma_gym.base.validation import Numbers, spread
 from noma_gym.envs.noma.cell import CHANNEL_AND_WEIGHT, SUM_RATE, WEIGHTED_SUM_RATE, NomaCell
 from noma_gym.envs.noma.kernels import (
     Rules,
@@ -26,9 +30,28 @@ from noma_gym.loop.simulator import SHARE_OF_BOUND
 class WsrSettings(NomaSettings):
     """The settings of NomaWsr-v0."""
 
-    reward: Literal["rate", "share"] = Field(
-        "rate", description="The weighted sum-rate over `reference_bps` (rate) or the bound (share)"
+    weights: Numbers = Field(
+        "random", description="random (drawn for each slot), equal, or one number for each user"
     )
+    reward: Annotated[Any, own_or("rate", "share")] = Field(
+        "rate",
+        description=f"The weighted sum-rate over `reference_bps` (rate), share, or {OWN_REWARD}",
+    )
+
+    def fixed_weights(self) -> Floats:
+        """Return each user's weight, or none if they are drawn."""
+        if self.weights == "random":
+            return np.zeros(0)
+        if isinstance(self.weights, str) and self.weights != "equal":
+            raise InputError(
+                f"weights should be random, equal or a number for each user, not {self.weights!r}"
+            )
+        weights = spread(
+            "weights", 1.0 if self.weights == "equal" else self.weights, users=self.num_users
+        )
+        if not weights.any():
+            raise InputError("weights are all zero")
+        return weights
 
     @model_validator(mode="after")
     def _check_reward(self) -> Self:
@@ -71,8 +94,11 @@ def serve_wsr(
 
 
 @kernel
-def pose_wsr(rules: Rules, world: World, weight: slice, rows: Bools) -> None:
-    """Draw fresh weights and write the observations."""
+def pose_wsr(rules: Rules, world: World, fixed: Floats, weight: slice, rows: Bools) -> None:
+    """Set the weights and write the observations.
+
+    They are drawn even if they are fixed, so that a seed gives the same channels either way.
+    """
     for env in range(len(rows)):
         if not rows[env]:
             continue
@@ -80,7 +106,8 @@ def pose_wsr(rules: Rules, world: World, weight: slice, rows: Bools) -> None:
         weights, shown = world.weights[env], world.observations[env][weight]
         largest = 0.0
         for user in range(len(weights)):
-            weights[user] = uniform(world.streams[env])
+            drawn = uniform(world.streams[env])
+            weights[user] = fixed[user] if len(fixed) else drawn
             largest = max(largest, weights[user])
         for user in range(len(weights)):
             shown[user] = weights[user] / largest
@@ -98,4 +125,10 @@ class NomaWsr(NomaCell[WsrSettings]):
         reference = self.info["reference_bps"] = self.zeros()
         shared = self.rules, self.world, self.work, self.slot
         self._serve = Bound(serve_wsr, *shared, reference, settings.reward == "share")
-        self._pose = Bound(pose_wsr, self.rules, self.world, self.layout.span("weight"))
+        self._pose = Bound(
+            pose_wsr,
+            self.rules,
+            self.world,
+            self.settings.fixed_weights(),
+            self.layout.span("weight"),
+        )

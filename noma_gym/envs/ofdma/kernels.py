@@ -1,5 +1,6 @@
 """Kernels that serve and observe a batch of multi-user OFDMA environments."""
 
+import math
 from typing import NamedTuple
 
 from noma_gym.base.arrays import Bools, Floats, Ints, Observations
@@ -9,6 +10,7 @@ from noma_gym.envs.ofdma.bound import Dual, pace, relax
 from noma_gym.envs.ofdma.links import Links
 from noma_gym.envs.ofdma.power import Outcome, allocate, judge, write_power
 from noma_gym.envs.ofdma.problem import MIN_POWER, Cell
+from noma_gym.loop.power import ROUNDING
 
 
 class Rules(NamedTuple):
@@ -33,6 +35,8 @@ class World(NamedTuple):
     known: Floats
     equal_rates: Floats
     """Each user's nats with an equal share of every subcarrier's time."""
+    watts: Floats
+    """The given power, or empty if the step allocates it."""
 
 
 class Shown(NamedTuple):
@@ -94,6 +98,31 @@ def _reference(cell: Cell, world: World, dual: Dual, env: int) -> float:
     return dual.links.spent.sum()
 
 
+@inline
+def _whole_bits(cell: Cell, rate: float) -> float:
+    """The highest of the allowed rates that a link can carry, in nats."""
+    carried = 0.0 if len(cell.bit_levels) else rate
+    for bits in cell.bit_levels:
+        carried = bits * LN2 if bits * LN2 * (1.0 - ROUNDING) <= rate else carried
+    return carried
+
+
+@inline
+def _score_given(cell: Cell, cnr: Floats, watts: Floats, power: Floats, rates: Floats) -> Outcome:
+    """Do what `write_power` does, for power that was given. Rounding never costs a target."""
+    spent = 0.0
+    for user in range(len(rates)):
+        rates[user] = 0.0
+        for n in range(watts.shape[1]):
+            power[user, n] = watts[user, n]
+            if watts[user, n] > 0.0:
+                rates[user] += _whole_bits(cell, math.log1p(watts[user, n] * cnr[user, n]))
+                spent += watts[user, n]
+        if rates[user] >= cell.targets[user] * (1.0 - ROUNDING):
+            rates[user] = max(rates[user], cell.targets[user])
+    return judge(cell, rates, spent)
+
+
 @kernel
 def serve(
     rules: Rules, world: World, links: Links, dual: Dual, info: SlotInfo, rows: Bools, picks: Ints
@@ -104,13 +133,19 @@ def serve(
         if not rows[env]:
             continue
         cell, rates = _with_channel(rules.cell, world.known[env]), info.rates[env]
-        allocate(cell, picks[env].reshape(len(picks[env])), links)
-        outcome = write_power(cell, links, world.cnr[env], info.power_w[env], rates)
+        power, cnr = info.power_w[env], world.cnr[env]
+        if len(world.watts):
+            outcome = _score_given(cell, cnr, world.watts[env], power, rates)
+            info.total_power_w[env] = power.reshape(power.size).sum()
+        else:
+            allocate(cell, picks[env].reshape(len(picks[env])), links)
+            outcome = write_power(cell, links, cnr, power, rates)
+            info.total_power_w[env] = links.spent.sum()
         for user in range(len(rates)):
             rates[user] /= LN2
         info.outage_users[env], info.shortfall[env], info.served_value[env] = outcome
         value = info.value[env] = 0.0 if outcome.missed and not minimising else outcome.value
-        info.sum_rate[env], info.total_power_w[env] = rates.sum(), links.spent.sum()
+        info.sum_rate[env] = rates.sum()
         scale = info.reference[env] = _reference(cell, world, dual, env)
         if rules.with_bound:
             true_cell = _with_channel(cell, world.cnr[env])

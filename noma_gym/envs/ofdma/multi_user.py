@@ -1,6 +1,8 @@
 """MultiUserOfdma-v0. `docs/multi-user.md` describes it."""
 
 import copy
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from noma_gym.envs.ofdma.problem import (
 )
 from noma_gym.envs.ofdma.settings import OfdmaSettings
 from noma_gym.loop.layout import Feature, Layout, signed
+from noma_gym.loop.power import Limits
 from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric, Simulator
 from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
 
@@ -40,6 +43,15 @@ def _planted_optimum(cell: Cell) -> float:
     return PLANTED_RATE * (len(cell.cnr) if cell.objective == SUM_RATE else 1)
 
 
+def _limits(cell: Cell) -> Limits:
+    users, subcarriers = cell.cnr.shape
+    payer, budgets = np.arange(users), cell.user_budgets
+    if cell.budget < np.inf:
+        payer, budgets = np.zeros_like(payer), np.array([cell.budget])
+    link = np.minimum(cell.caps, budgets[payer, None])
+    return Limits(link, np.full(subcarriers, np.inf), payer, budgets[None].copy())
+
+
 class MultiUserOfdma(Simulator[OfdmaSettings]):
     """OFDMA with power budgets: a utility of the users' rates, or the least power for targets."""
 
@@ -53,6 +65,9 @@ class MultiUserOfdma(Simulator[OfdmaSettings]):
         Metric("sum_rate", "Sum-rate, bit/s/Hz"),
         Metric("outage_users", "Users missed"),
     )
+
+    _draw_first: Callable[..., Any]
+    _draw_next: Callable[..., Any]
 
     def __init__(self, settings: OfdmaSettings, num_envs: int) -> None:
         settings, trace = with_trace(settings)
@@ -69,15 +84,24 @@ class MultiUserOfdma(Simulator[OfdmaSettings]):
             radio = Radio(settings.bandwidth_hz / subcarriers, noise_w, power_w)
             self.channels = Channels(self, macro_cell(settings, users, noise_w), radio, trace)
             cnr, known = self.channels.cnr, self.channels.known
-            self._draw = self.channels.begin
+            self._draw_first, self._draw_next = self.channels.begin, self.channels.advance
         else:
             cnr = known = self.zeros(users, subcarriers)
-            self._draw = Bound(plant, self.streams, cnr, np.zeros(subcarriers, dtype=np.int64))
+            self._draw_first = self._draw_next = Bound(
+                plant, self.streams, cnr, np.zeros(subcarriers, dtype=np.int64)
+            )
         optimum = 0.0 if self.channels else _planted_optimum(cell)
         rules = kernels.Rules(
             cell, equal_power.ravel(), optimum, settings.bound, settings.reward == "share"
         )
-        self.world = kernels.World(self.observations, self.rewards, cnr, known, self.zeros(users))
+        self.world = kernels.World(
+            self.observations,
+            self.rewards,
+            cnr,
+            known,
+            self.zeros(users),
+            self.limit_power(_limits(cell)),
+        )
         report = self.report(
             kernels.SlotInfo,
             outage_users=self.zeros(dtype=np.int64),
@@ -91,16 +115,14 @@ class MultiUserOfdma(Simulator[OfdmaSettings]):
         self._pose = Bound(kernels.pose, rules, self.world, at, np.zeros(users * subcarriers))
 
     def begin(self, rows: Bools) -> None:
-        self._draw(rows)
+        self._draw_first(rows)
         self._pose(rows)
 
     def advance(self, rows: Bools, picks: Ints) -> None:
         self._serve(rows, picks)
-        if not self.settings.static_channel:
-            self.begin(rows)
+        self._draw_next(rows)
+        self._pose(rows)
 
     def problem(self, row: int) -> OfdmaProblem:
         keys = {name: copy.copy(value) for name, value in self.blank.__dict__.items()}
-        return OfdmaProblem.model_construct(
-            **keys | {"gains": self.world.known[row] * keys["noise_w"]}
-        )
+        return OfdmaProblem.unchecked(**keys | {"gains": self.world.known[row] * keys["noise_w"]})

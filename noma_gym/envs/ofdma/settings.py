@@ -1,12 +1,13 @@
 """The settings of MultiUserOfdma-v0. The papers give no numbers; the cell is that of NomaWsr-v0."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from noma_gym.base.errors import InputError, check_size
-from noma_gym.base.settings import Settings
+from noma_gym.base.plugins import own_or
+from noma_gym.base.settings import OWN_REWARD, PowerSettings, Settings
 from noma_gym.base.validation import MAX_LINKS, Numbers, Subcarriers, Users
 from noma_gym.envs.ofdma.planted import LINKS_PER_USER, PLANTED_RATE, planted_caps
 from noma_gym.envs.ofdma.problem import Objective, OfdmaProblem
@@ -15,7 +16,7 @@ from noma_gym.radio.settings import BandSettings, Watts
 _POWER_LIMITS = ("max_user_power_w", "max_power_w", "max_link_power_w")
 
 
-class OfdmaSettings(BandSettings):
+class OfdmaSettings(PowerSettings, BandSettings):
     """The settings of MultiUserOfdma-v0."""
 
     num_users: Users = Field(4, description="K")
@@ -27,14 +28,14 @@ class OfdmaSettings(BandSettings):
     max_user_power_w: Numbers = Field(0.2, description="Each user's budget, or None")
     max_power_w: Watts | None = Field(None, description="One budget for the cell, in their place")
     max_link_power_w: Numbers = Field(None, description="A cap for all links, a list or a table")
-    weights: Numbers = Field(None, description="For sum_rate: one for each user")
+    weights: Numbers = Field(None, description="For sum_rate: equal, or one for each user")
     min_rates: Numbers = Field(16.0, description="For min_power: each user's target in bit/s/Hz")
     bit_levels: Numbers = Field(None, description="For min_power: the bits that a link may carry")
     instances: Literal["channels", "matching", "partition"] = Field(
         "channels", description="channels, or planted hard instances: matching or partition"
     )
-    reward: Literal["value", "share"] = Field(
-        "value", description="The objective over `reference` (value) or over the bound (share)"
+    reward: Annotated[Any, own_or("value", "share")] = Field(
+        "value", description=f"The objective over `reference` (value), share, or {OWN_REWARD}"
     )
 
     @model_validator(mode="after")
@@ -74,5 +75,8 @@ class OfdmaSettings(BandSettings):
         if self.objective != "min_power":
             del keys["min_rates"]
         gains = np.zeros((self.num_users, self.num_subcarriers))
-        keys |= {"weights": self.weights, "bit_levels": self.bit_levels}
+        keys |= {
+            "weights": None if self.weights == "equal" else self.weights,
+            "bit_levels": self.bit_levels,
+        }
         return OfdmaProblem(objective=self.objective, gains=gains, **keys)

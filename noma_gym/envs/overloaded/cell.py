@@ -58,7 +58,7 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
             subcarrier_bandwidth_hz=settings.subcarrier_bandwidth_hz,
             budget=settings.power_per_subcarrier_w * subcarriers,
             typical_cnr=self.rates.typical_cnr,
-            flat_noise=trace is not None,  # A trace gives the SNR itself.
+            flat_noise=settings.measured,
             switching_cost=settings.switching_cost,
             share_as_reward=settings.reward == "share",
         )
@@ -118,7 +118,7 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
 
     def problem(self, row: int) -> WhmsProblem:
         world = self.world
-        return WhmsProblem.model_construct(
+        return WhmsProblem.unchecked(
             **self.rates.problem_keys(row),
             demands=world.demands[row].copy(),
             assignment=to_assignment(world.standing[row, :, None], self.layout.num_users),

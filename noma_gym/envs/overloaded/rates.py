@@ -115,7 +115,7 @@ class OwnRates(SharedRates):
             site = site._replace(cnr_at_1_m_db=level_db, path_loss_exponent=0.0, shadowing_db=0.0)
         radio = Radio(settings.subcarrier_bandwidth_hz, noise_w, settings.power_per_subcarrier_w)
         self.channels = Channels(host, site, radio, trace)
-        self.typical_cnr = self.channels.typical_cnr
+        self.typical_cnr = self.channels.typical_cnr()
         self.true, *known = (host.zeros(host.num_users, host.num_subcarriers) for _ in range(3))
         self._reports = _Reports(self.channels.cnr, self.channels.known, *known)
 

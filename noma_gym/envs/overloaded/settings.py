@@ -1,14 +1,15 @@
 """The settings of the overloaded cell. The defaults are Section 5.1 of the paper."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from noma_gym.base.errors import check_size
-from noma_gym.base.settings import EpisodeLength, FormName
+from noma_gym.base.plugins import own_or
+from noma_gym.base.settings import OWN_REWARD, EpisodeLength, FormName
 from noma_gym.base.validation import MAX_LINKS, MAX_USERS, Flag, Real, Share, Subcarriers, Users
-from noma_gym.radio.settings import CellSettings, Fading, Hertz, SlotLength, Watts
+from noma_gym.radio.settings import GEOMETRY, CellSettings, Fading, Hertz, SlotLength, Watts
 
 SubcarrierCount = Annotated[Subcarriers, Field(description="The paper's |I|")]
 MaxNoise = Annotated[
@@ -19,7 +20,9 @@ SwitchingCost = Annotated[
     Share, Field(description="The share of a period lost on a reassigned subcarrier")
 ]
 Reward = Annotated[
-    Literal["share", "whms"], Field(description="WHMS over its bound (share), or whms itself")
+    Any,
+    own_or("share", "whms"),
+    Field(description=f"WHMS over its bound (share), whms, or {OWN_REWARD}"),
 ]
 
 
@@ -28,7 +31,7 @@ class OverloadedSettings(CellSettings):
 
     real_time: ClassVar[bool] = True
 
-    action: FormName | Literal["shares"] = Field("assignment", description="The action form")  # type: ignore[assignment]
+    action: Literal[FormName, "shares"] = Field("assignment", description="The action form")  # type: ignore[assignment]
     episode_length: EpisodeLength = 100
     slot_s: SlotLength = 1.0
     fading: Fading = "none"
@@ -64,18 +67,22 @@ class OverloadedSettings(CellSettings):
         return self.max_noise_w / 2.0
 
     @property
+    def measured(self) -> bool:
+        """Whether a trace or a user's function gives the channel, and with it the SNR."""
+        return self.trace is not None or self.channel is not None
+
+    @property
     def selective(self) -> bool:
         """Whether users have rates of their own."""
-        return self.fading != "none" or self.path_loss or self.trace is not None
+        return self.fading != "none" or self.path_loss or self.measured
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         check_size("max_users × num_subcarriers", self.num_places * self.num_subcarriers, MAX_LINKS)
         check_size("the arrivals per period", self.mean_users * self.slot_s / 2.5, 100_000)
         if not self.path_loss:
-            geometry = ("cell_radius_m", "min_distance_m", "shadowing_db")
-            self.refuse_changed(geometry, "without path_loss=True")
+            self.refuse_changed(GEOMETRY, "without path_loss=True")
         if not self.selective:
             knowledge = ["csi_error"] + ["csi_delay"] * (self.csi_delay > 0)
-            self.refuse_changed(knowledge, "without fading, path_loss or trace")
+            self.refuse_changed(knowledge, "without fading, path_loss, channel or trace")
         return self
