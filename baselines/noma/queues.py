@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.jit import inline, kernel
-from noma_gym.base.problem import IDLE, Solution, to_assignment
+from noma_gym.base.problem import IDLE, to_assignment
 from noma_gym.base.solving import solve
 from noma_gym.envs.noma.problem import QueueProblem
 from noma_gym.loop.batch import Batch
@@ -37,7 +37,7 @@ def _urgency(problem: QueueProblem, haste: float) -> Floats:
 
 def weighted_jspa(
     problem: QueueProblem, *, haste: float, power: float, fairness: float, backoff_db: float
-) -> Solution:
+) -> Bools:
     """JSPA on predicted, backed-off gains.
 
     A user's weight is (Σ bits / slots left ^ haste) ^ power / its mean rate ^ fairness.
@@ -46,7 +46,7 @@ def weighted_jspa(
     weights = (problem.queues_bits @ _urgency(problem, haste)) ** power
     weights /= np.maximum(_bits(problem, gains).mean(axis=1), 1e-30) ** fairness  # type: ignore[arg-type]
     changes = {"gains": gains, "weights": weights / max(weights.max(), 1e-300)}
-    return solve(problem.model_copy(update=changes), "jspa")
+    return solve(problem.model_copy(update=changes), "jspa").assignment
 
 
 @inline

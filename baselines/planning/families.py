@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import Field
+
 from noma_gym.base.errors import InputError
 from noma_gym.base.files import check_format, read_json
 from noma_gym.base.validation import Checked, Real
@@ -49,6 +51,7 @@ class Tuning(Checked):
     format_version: int
     env: str
     settings: dict[str, Any]
+    wrappers: list[str] = Field(default_factory=list)
     seed: int
     episodes: int
     best: str

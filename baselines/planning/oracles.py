@@ -2,25 +2,22 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from noma_gym.base.arrays import Ints
+from noma_gym.base.problem import to_assignment
 from noma_gym.loop.batch import Batch
 from noma_gym.loop.simulator import Simulator
-from noma_gym.policies.adapters import Scheduler
+from noma_gym.policies.schedulers import Rule
 
 
 class Twin:
     """A copy of a batch that can be set back to the original's present."""
 
     def __init__(self, original: Batch) -> None:
-        trace = getattr(getattr(original.simulator, "channels", None), "trace", None)
-        memo: dict[int, Any] = {
-            id(each): each for each in ((trace, trace.samples) if trace else ())
-        }
-        self.batch: Batch = copy.deepcopy(original, memo)
+        shared = {id(each): each for each in original.simulator.constants}
+        self.batch = copy.deepcopy(original, shared)
         self._original = original.simulator
 
     def rewind(self, row: int) -> Simulator:
@@ -33,8 +30,13 @@ class Twin:
         """Run one environment of the copy through a slot, and return the reward."""
         simulator, board = self.batch.simulator, self.batch.form.board
         board.picks[row] = picks
+        rows = np.arange(simulator.num_envs) == row
+        if simulator.power:  # It plans for the step's usual power, whoever sets the real one.
+            assignment = to_assignment(picks, simulator.num_users)
+            simulator.power.asked[row] = simulator.power_for(row, assignment)
+            simulator.grant_power(rows, board.picks)
         simulator.slots[row] += 1
-        simulator.advance(np.arange(simulator.num_envs) == row, board.picks)
+        simulator.advance(rows, board.picks)
         return float(simulator.rewards[row])
 
 
@@ -56,7 +58,7 @@ class Oracle:
 class Rollout(Oracle):
     """Runs each of some schedulers through the true future, and follows the best for one slot."""
 
-    def __init__(self, schedulers: Sequence[Scheduler], horizon: int) -> None:
+    def __init__(self, schedulers: Sequence[Rule], horizon: int) -> None:
         super().__init__()
         self._schedulers, self._horizon = schedulers, horizon
 

@@ -1,16 +1,16 @@
 """Choosing each family's parameters on validation seeds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
 from noma_gym.base import registry
 from noma_gym.base.errors import InputError
 from noma_gym.base.progress import progress_bar
 from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.seeds import VALIDATION_SEED, SeedRange
+from noma_gym.loop.task import Task, batch_of
 
-from . import planner_of
+from . import member, planner_of
 from .families import TUNING_FORMAT, Family, Parameters, Tuned, Tuning
 
 _SWEEPS = 3
@@ -41,14 +41,15 @@ def _climb(family: Family, mean_return: Callable[[Parameters], float]) -> Tuned:
     return Tuned(parameters=parameters(point), validation_return=value(point))
 
 
-def tune(env_id: str, episodes: int, settings: Mapping[str, Any], *, quiet: bool = False) -> Tuning:
+def tune(task: Task, episodes: int, *, quiet: bool = False) -> Tuning:
     """Return the best parameters of every family, and the best family."""
+    env_id, checked = task.env_id, batch_of(task.single()).settings
     if env_id not in registry.PLANNERS:
         raise InputError(f"{env_id} has nothing to tune; these do: {', '.join(registry.PLANNERS)}")
     run, families = SeedRange(episodes=episodes, seed=VALIDATION_SEED), planner_of(env_id).families
 
     def mean_return(name: str, parameters: Parameters) -> float:
-        player = Player(name, partial(families[name].function, **parameters), env_id, settings)
+        player = Player(name, member(families[name], parameters), task)
         mean = player.mean_return(run.seeds)
         advance(0, f"{name}: {mean:.4g}")
         return mean
@@ -61,7 +62,8 @@ def tune(env_id: str, episodes: int, settings: Mapping[str, Any], *, quiet: bool
     return Tuning(
         format_version=TUNING_FORMAT,
         env=env_id,
-        settings=dict(settings),
+        settings=checked.record(checked.model_fields_set),
+        wrappers=task.wrapper_names(),
         seed=run.seed,
         episodes=run.episodes,
         best=max(policies, key=lambda name: policies[name].validation_return),

@@ -12,6 +12,7 @@ from noma_gym.base.charts import Chart
 from noma_gym.base.solving import solve
 from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.statistics import Estimate, estimate, ratio_of_means, rescaled
+from noma_gym.loop.task import Task
 
 from .claims import Advance, Claim, Reproduction, problems, series
 
@@ -47,11 +48,10 @@ def _frames(count: int, advance: Advance) -> Samples:
     for users, quota in _GRID:
         for method, power in (("jspa", "optimal"), ("ftpc", "ftpc")):
             settings = {"num_users": users, "max_users_per_subcarrier": quota, "power": power}
-            player = Player(method, method, "NomaFair-v0", settings | {"bound": False})
-            for seed in range(count):
-                metrics = player.play(seed).metrics
-                samples["fairness", method, users, quota].append(metrics["fairness_index"])
-                samples["sum", method, users, quota].append(metrics["sum_rate_bps"] / 1e6)
+            player = Player(method, method, Task("NomaFair-v0", settings | {"bound": False}))
+            metrics = player.play(range(count), timed=False).metrics
+            samples["fairness", method, users, quota] = metrics["fairness_index"].tolist()
+            samples["sum", method, users, quota] = (metrics["sum_rate_bps"] / 1e6).tolist()
         advance(0.7 / len(_GRID))
     return samples
 

@@ -11,6 +11,7 @@ from noma_gym.base.tables import Table
 from noma_gym.envs.overloaded.problem import to_cell
 from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.statistics import estimate, ratio_of_means
+from noma_gym.loop.task import Task
 
 from ..overloaded.local_search import move_subcarriers, new_search, start, swap_subcarriers
 from .claims import Advance, Claim, Reproduction
@@ -50,7 +51,7 @@ _SPREAD = "with the stated σ = 1, small demands cannot be matched in whole subc
 
 def _player(policy: str, scenario: tuple[int, int], **settings: Any) -> Player:
     sizes = {"num_subcarriers": scenario[0], "mean_users": scenario[1]}
-    return Player(policy, policy, "OverloadedOfdma-v0", sizes | settings)
+    return Player(policy, policy, Task("OverloadedOfdma-v0", sizes | settings))
 
 
 def _means(player: Player, episodes: int) -> Floats:
@@ -74,7 +75,7 @@ def _phase_milliseconds(scenario: tuple[int, int]) -> Floats:
     """Periods × the two phases."""
     player, times = _player("whms", scenario), []
     for _ in player.steps(0):
-        cell = to_cell(player.env.problem())  # type: ignore[arg-type]
+        cell = to_cell(player.batch.problem(0))  # type: ignore[arg-type]
         search = new_search(cell)
         if len(search.users):
             start(cell, search, True)

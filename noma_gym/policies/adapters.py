@@ -1,35 +1,42 @@
 """Adapters that give schedulers, functions and models one interface."""
 
 import inspect
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from noma_gym.base.arrays import Ints
 from noma_gym.base.errors import InputError
-from noma_gym.base.problem import Problem, Solution, checked_assignment, checked_quotas, to_picks
 from noma_gym.loop.batch import Batch
 from noma_gym.policies.host import Host
-
-Scheduler = Callable[[Batch, int], Ints]
-"""From one environment of a batch to its picks for the slot."""
+from noma_gym.policies.own import Minds
+from noma_gym.policies.schedulers import Scheduler
 
 
 class Policy:
-    """Chooses actions in the environment that it was made for."""
+    """Chooses actions in the environment that it was made for.
+
+    Attributes:
+        source: The name, function or model behind this policy.
+        hint: What to add to the message if it fails.
+        plays_batches: Whether many episodes may be played side by side, as its results allow.
+    """
+
+    hint = ""
+    plays_batches = False
 
     def __init__(self, host: Host, source: Any) -> None:
         self._host = host
         self.source = source
-        """The name, function or model behind this policy."""
-        self.remark = ""
-        """What a table must say beside the name: that it is an oracle, or had a warm start."""
 
-    def remarked(self, maker: Any) -> Self:
-        """Take over the remark of a scheduler or an agent."""
-        self.remark = getattr(maker, "remark", "")
-        return self
+    def remarks(self) -> list[str]:
+        """Return the parts of `remark`; empty ones are left out."""
+        return ["own power" * (self._host.first.settings.action == "power")]
+
+    @property
+    def remark(self) -> str:
+        """What a table must say beside the name: an oracle, a warm start, or whose power it is."""
+        return "; ".join(filter(None, self.remarks()))
 
     def predict(
         self,
@@ -39,34 +46,83 @@ class Policy:
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
         """Return the action and the next state, as Stable-Baselines3 models do."""
+        try:
+            return self._predict(observation, state, episode_start, deterministic)
+        except Exception as error:
+            if self.hint:
+                error.add_note(self.hint)
+            raise
+
+    def _predict(
+        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
+    ) -> tuple[Any, Any]:
         raise NotImplementedError
 
 
 class SchedulerPolicy(Policy):
     """Plans a slot once, and gives the plan in the environment's action form."""
 
-    def __init__(self, host: Host, source: Any, scheduler: Scheduler) -> None:
+    def __init__(self, host: Host, source: Any, make: Callable[[Batch], Scheduler]) -> None:
         super().__init__(host, source)
-        self._scheduler = scheduler
-        self._plans: dict[int, tuple[tuple[int, int], Ints]] = {}
+        self.schedulers = [make(batch) for batch in host.batches]
+        self.plays_batches = self.schedulers[0].is_ours
+        self._planned = [np.zeros((2, batch.num_envs), dtype=np.uint64) for batch in host.batches]
+        """The episode and the slot that each environment's plan is for."""
+        if host.first.settings.action == "weights" and not self.schedulers[0].has_weights:
+            raise InputError(
+                "this policy picks users, so it cannot play with action='weights'; make its "
+                "environment with another action form, as evaluate does"
+            )
 
-    def _action(self, index: int, batch: Batch, row: int) -> np.ndarray:
-        slot = (int(batch.episode_keys[row]), int(batch.simulator.slots[row]))
-        if batch.form.turns[row] == 0 or self._plans.get(index, (None,))[0] != slot:
-            self._plans[index] = slot, self._scheduler(batch, row)
-        return batch.form.encode(self._plans[index][1], row)
+    def remarks(self) -> list[str]:
+        return self.schedulers[0].remarks()
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
+    def actions(self) -> np.ndarray:
+        """Return an action for each environment as it is now."""
+        found = []
+        for scheduler, planned in zip(self.schedulers, self._planned, strict=True):
+            form, simulator = scheduler.batch.form, scheduler.batch.simulator
+            due = form.turns == 0
+            if form.steps_per_slot > 1:
+                now = simulator.keys, simulator.slots.astype(np.uint64)
+                due |= (planned != now).any(axis=0)
+                planned[:] = now
+            scheduler.decide(due)
+            found.append(form.encode(scheduler.plan))
+        return found[0] if len(found) == 1 else np.concatenate(found)
+
+    def _predict(
+        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
     ) -> tuple[Any, Any]:
         self._host.check_current(observation)
-        actions = [self._action(index, *where) for index, where in enumerate(self._host.rows)]
-        batched = self._host.is_vector or np.shape(observation)[:-1] == (1,)
-        return (np.stack(actions) if batched else actions[0]), None
+        self._host.check_actions_arrive()
+        batched = self._host.is_vector or self._host.is_batch(observation)
+        return (self.actions() if batched else self.actions()[0]), None
+
+
+def _answer_of(model: Any, observation: Any, offered: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Call a model's `predict` with those arguments that it takes, or a function with none."""
+    if not hasattr(model, "predict"):
+        return model(observation), None
+    answer = model.predict(observation, **offered)
+    return answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+
+
+def _check_spaces(model: Any, host: Host) -> None:
+    spaces = {"action": host.action_space}
+    if host.shows_own_observations:
+        spaces["observation"] = host.first.form.layout.space()
+    for name, space in spaces.items():
+        own = getattr(model, f"{name}_space", space)
+        if own.shape != space.shape or (name == "action" and own != space):
+            raise InputError(
+                f"the model's {name} space is {_brief(own)}, but the environment's is "
+                f"{_brief(space)}; use the settings that it was trained with, and its wrappers"
+            )
+    form = host.first.settings.action
+    made_for = getattr(getattr(model, "action_space", None), "action_form", form)
+    if made_for != form:
+        raise InputError(f"the model was made for action={made_for!r}, not {form!r}")
 
 
 class ModelPolicy(Policy):
@@ -74,33 +130,60 @@ class ModelPolicy(Policy):
 
     def __init__(self, host: Host, source: Any, model: Any) -> None:
         super().__init__(host, source)
+        _check_spaces(model, host)
         self._model = model
-        self._takes = inspect.signature(model.predict).parameters
-        form = host.first.form
-        spaces = {"action": form.space}
-        if host.shows_own_observations:
-            spaces["observation"] = form.layout.space()
-        for name, space in spaces.items():
-            own = getattr(model, f"{name}_space", space)
-            if own.shape != space.shape or (name == "action" and own != space):
-                raise InputError(
-                    f"the model's {name} space is {_brief(own)}, but the environment's is "
-                    f"{_brief(space)}; use the settings that it was trained with"
-                )
+        self._takes = set(
+            inspect.signature(model.predict).parameters if hasattr(model, "predict") else ()
+        )
+        # Our networks and Stable-Baselines3's treat the rows of a batch alike.
+        self.plays_batches = getattr(model, "plays_batches", False) or any(
+            each.__module__.startswith("stable_baselines3.") for each in type(model).__mro__
+        )
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Any, Any]:
+    def remarks(self) -> list[str]:
+        return [getattr(self._model, "remark", ""), *super().remarks()]
+
+    def _offered(self, state: Any, episode_start: Any, deterministic: bool) -> dict[str, Any]:
         offered = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
         if "action_masks" in self._takes:
             offered["action_masks"] = self._host.masks()
-        given = {name: value for name, value in offered.items() if name in self._takes}
-        answer = self._model.predict(observation, **given)
-        return answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+        return {name: value for name, value in offered.items() if name in self._takes}
+
+    def _predict(
+        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
+    ) -> tuple[Any, Any]:
+        offered = self._offered(state, episode_start, deterministic)
+        return _answer_of(self._model, observation, offered)
+
+
+class OneByOne(ModelPolicy):
+    """A function of one observation, or a model with memory: each environment has its own call."""
+
+    def __init__(self, host: Host, source: Any, sample: Any) -> None:
+        super().__init__(host, source, sample)
+        self.plays_batches = False
+        minds = {batch: Minds(source, batch, len(host.rows) == 1) for batch in host.batches}
+        self._seats = [(minds[batch], row) for batch, row in host.rows]
+
+    def _predict(
+        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
+    ) -> tuple[Any, Any]:
+        offered, minds = (
+            self._offered(state, episode_start, deterministic),
+            [each[row] for each, row in self._seats],
+        )
+        if not (self._host.is_vector or self._host.is_batch(observation)):
+            return _answer_of(minds[0], observation, offered)
+        actions, states = [], []
+        for index, row in enumerate(observation):
+            own = {
+                name: value if value is None or name == "deterministic" else value[index]
+                for name, value in offered.items()
+            }
+            action, next_state = _answer_of(minds[index % len(minds)], row, own)
+            actions.append(action)
+            states.append(next_state)
+        return np.stack(actions), None if states[0] is None else states
 
 
 def _brief(space: Any) -> str:
@@ -108,31 +191,3 @@ def _brief(space: Any) -> str:
     return f"{type(space).__name__} of shape {space.shape}" + f" with {choices} choices" * bool(
         choices
     )
-
-
-class ObservationFunction:
-    """A function from one observation to one action, as a model."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
-
-    def predict(self, observation: Any) -> tuple[Any, None]:
-        """Return the action, or one for each row of a batch."""
-        if np.ndim(observation) > 1:
-            return np.stack([self._function(row) for row in observation]), None
-        return self._function(observation), None
-
-
-class SolverScheduler:
-    """A function from a problem to a solution or an assignment, as a scheduler."""
-
-    def __init__(self, solver: Callable[[Problem], Any]) -> None:
-        self._solver = solver
-
-    def __call__(self, batch: Batch, row: int) -> Ints:
-        answer = self._solver(batch.problem(row))
-        layout, places = batch.simulator.layout, batch.simulator.quotas.places
-        table = answer.assignment if isinstance(answer, Solution) else answer
-        name = "the policy's assignment"
-        table = checked_assignment(name, table, layout.shape("link"), places)
-        return to_picks(checked_quotas(table, batch.simulator.quotas, name), places)

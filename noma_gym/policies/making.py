@@ -1,58 +1,55 @@
 """From a name, a folder, a function or a model to a policy."""
 
-import inspect
+import glob
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from gymnasium import spaces
-
 from noma_gym.base import registry
 from noma_gym.base.errors import InputError, unknown
-from noma_gym.base.user_code import import_policy
-from noma_gym.loop.actions import Shares
-from noma_gym.loop.batch import Batch, simulator_type
-from noma_gym.policies.adapters import (
-    ModelPolicy,
-    ObservationFunction,
-    Policy,
-    Scheduler,
-    SchedulerPolicy,
-    SolverScheduler,
-)
+from noma_gym.base.user_code import import_named
+from noma_gym.loop.batch import simulator_type
+from noma_gym.policies.adapters import ModelPolicy, OneByOne, Policy, SchedulerPolicy
 from noma_gym.policies.host import Host
+from noma_gym.policies.own import OwnFunction, has_memory, instance_of, wanted_input
+from noma_gym.policies.schedulers import Baseline, ByMethod
 
 PRETRAINED = "pretrained"
 _PLANNING = "noma_gym.baselines.planning"
 _registered: dict[str, Any] = {}
-_FORM_OF_SPACE = {
-    spaces.MultiDiscrete: "assignment",
-    spaces.Box: "scores",
-    spaces.Discrete: "sequential",
-}
+_FIRST_IDS = list(registry.ENVIRONMENTS)[:8]
+"""Only their policies' names are refused at once, so that no later baseline breaks a program."""
 
 
-def _scheduler_of(method: registry.Method) -> Scheduler:
-    if (short_cut := method.picks) is not None:
-        return lambda batch, row: short_cut(batch.problem(row))
-    return SolverScheduler(method.function)
+def baselines_of(env_id: str) -> dict[str, Baseline]:
+    """Return an environment's built-in policies by name, but for `pretrained`."""
+    family = simulator_type(env_id)
+    methods = registry.methods_of(family.kind) if family.kind else {}
+    found = registry.load(f"{_PLANNING}:planners")(env_id) if env_id in registry.PLANNERS else {}
+    found |= {name: Baseline(partial(OwnFunction, each)) for name, each in family.baselines.items()}
+    for name, method in methods.items():
+        if method.is_policy:
+            found.setdefault(name, Baseline(partial(ByMethod, method)))
+    return found | {
+        name: each
+        for name, each in registry.load("noma_gym.baselines.blind:BASELINES").items()
+        if name not in found
+    }
 
 
-def baselines_of(env_id: str) -> dict[str, Scheduler]:
-    """Return an environment's built-in schedulers by name."""
-    methods = registry.methods_of(simulator_type(env_id).kind)
-    solvers = {name: _scheduler_of(each) for name, each in methods.items() if each.is_policy}
-    planners = (
-        registry.load(f"{_PLANNING}:schedulers")(env_id) if env_id in registry.PLANNERS else {}
-    )
-    return planners | solvers | registry.load("noma_gym.baselines.blind:SCHEDULERS")
+def shipped_agents(env_id: str) -> list[Path]:
+    """Return the checkpoints behind an environment's `pretrained`, without importing torch."""
+    spec = find_spec("noma_gym.agents")
+    folder = Path(spec.origin).parent / PRETRAINED if spec and spec.origin else Path(PRETRAINED)
+    return sorted(folder.glob(f"{glob.escape(env_id)}.*safetensors"))
 
 
 def policy_names(env_id: str) -> list[str]:
     """Return the names of an environment's built-in policies."""
-    return [*baselines_of(env_id), PRETRAINED]
+    return [*baselines_of(env_id), *[PRETRAINED] * bool(shipped_agents(env_id))]
 
 
 @dataclass(frozen=True)
@@ -84,11 +81,14 @@ def _from_path(path: Path, env_id: str) -> Any:
 
 
 def _check_usable(policy: Any) -> None:
-    if isinstance(policy, type):
-        raise InputError(f"the policy {policy.__name__} is a class; give an instance of it")
-    if not (hasattr(policy, "predict") or hasattr(policy, "model_for") or callable(policy)):
+    if not (
+        isinstance(policy, Baseline)
+        or hasattr(policy, "predict")
+        or hasattr(policy, "model_for")
+        or callable(policy)
+    ):
         raise InputError(
-            "a policy is a name, a folder, a function or an object with predict(), "
+            "a policy is a name, a folder, a function, a class or an object with predict(), "
             f"not {type(policy).__name__}"
         )
 
@@ -100,7 +100,7 @@ def register_policy(name: str, policy: Any) -> None:
     """
     if not isinstance(name, str) or not name:
         raise InputError(f"a policy's name should be text, not {name!r}")
-    if any(name in policy_names(each) for each in registry.ENVIRONMENTS):
+    if any(name in policy_names(each) for each in _FIRST_IDS):
         raise InputError(f"{name!r} is a built-in policy; choose another name")
     _check_usable(policy)
     _registered[name] = policy
@@ -109,6 +109,10 @@ def register_policy(name: str, policy: Any) -> None:
 def resolve(policy: Any, env_id: str) -> Any:
     """Return a built-in name as it is, and anything else as the function or model it stands for."""
     if isinstance(policy, str) and policy in _registered:
+        if policy in policy_names(env_id):
+            raise InputError(
+                f"{policy!r} is a built-in policy of {env_id}; register yours under another name"
+            )
         return _registered[policy]
     if isinstance(policy, str) and policy in policy_names(env_id):
         return policy
@@ -120,7 +124,9 @@ def resolve(policy: Any, env_id: str) -> Any:
         if text and os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long name)
             return _from_path(path, env_id)
         if ":" in text:
-            policy = import_policy(text)
+            policy = import_named(text, "policy")
+        elif text == PRETRAINED:
+            raise InputError(f"no agent is shipped for {env_id}; train one with `noma-gym train`")
         elif len(path.parts) > 1:
             raise InputError(f"the policy folder {text} does not exist")
         else:
@@ -131,21 +137,21 @@ def resolve(policy: Any, env_id: str) -> Any:
     return policy
 
 
-def batch_for(resolved: Any, env_id: str, settings: Mapping[str, Any]) -> Batch:
-    """Return one environment in the action form of a resolved policy, unless `settings` has one."""
-    space = getattr(resolved, "action_space", None)
-    form = getattr(resolved, "action_form", None) or _FORM_OF_SPACE.get(type(space))
-    batch = Batch(env_id, 1, {"action": form, **settings} if form else settings)
-    # Scores and shares are both boxes: only the size tells them apart.
-    other_box = isinstance(space, spaces.Box) and space != batch.form.space
-    if other_box and Shares.suits(batch.simulator) and space == Shares(batch.simulator).space:
-        return Batch(env_id, 1, {"action": "shares", **settings})
-    return batch
-
-
-def _takes_observations(function: Any) -> bool:
-    first = next(iter(inspect.signature(function).parameters), "")
-    return first in ("obs", "observation")
+def _own_policy(host: Host, source: Any) -> Policy:
+    sample = instance_of(source)
+    _check_usable(sample)
+    if hasattr(sample, "predict"):
+        return (OneByOne if has_memory(source) else ModelPolicy)(host, source, sample)
+    wanted, hint = wanted_input(sample)
+    policy: Policy
+    if wanted == "observation":
+        policy = OneByOne(host, source, sample)
+    else:
+        policy = SchedulerPolicy(
+            host, source, partial(OwnFunction, source, alone=len(host.rows) == 1)
+        )
+    policy.hint = hint
+    return policy
 
 
 def make_policy(policy: Any, env: Any) -> Policy:
@@ -157,26 +163,21 @@ def make_policy(policy: Any, env: Any) -> Policy:
     - the folder of an agent that `noma-gym train` saved, or a file from `noma-gym tune`;
     - a model: anything with `predict`;
     - a function from a problem to a solution, or to a users × subcarriers table of 0 and 1;
-    - a function from an observation to an action, if its argument is named `obs` or `observation`;
-    - `"module:name"` or `"file.py:name"` of such a function or model.
+    - a function from an observation to an action: see `takes`;
+    - a class, or an object with `reset()`, that acts as one of those and has memory;
+    - `"module:name"` or `"file.py:name"` of any of those.
     """
     host = Host(env)
     batch = host.first
-    source = resolve(policy, batch.env_id)
-    agent = source
+    source = actor = resolve(policy, batch.env_id)
     if isinstance(source, str) and source == PRETRAINED:
-        agent = registry.load_from_agents("agent:pretrained")(
-            batch.env_id, batch.settings.model_dump()
-        )
+        actor = registry.load_from_agents("agent:pretrained")(batch.env_id, batch.settings.record())
     elif isinstance(source, str):
-        scheduler = baselines_of(batch.env_id)[source]
-        return SchedulerPolicy(host, source, scheduler).remarked(scheduler)
-    if hasattr(agent, "model_for") and agent.action_form == batch.settings.action:
-        return ModelPolicy(host, source, agent.model_for(batch)).remarked(agent)
-    if hasattr(agent, "model_for"):
-        return SchedulerPolicy(host, source, agent.scheduler_for(batch)).remarked(agent)
-    if hasattr(source, "predict"):
-        return ModelPolicy(host, source, source)
-    if _takes_observations(source):
-        return ModelPolicy(host, source, ObservationFunction(source))
-    return SchedulerPolicy(host, source, SolverScheduler(source))
+        actor = baselines_of(batch.env_id)[source]
+    if isinstance(actor, Baseline):
+        return SchedulerPolicy(host, source, actor.make)
+    if not hasattr(actor, "model_for"):
+        return _own_policy(host, source)
+    if actor.action_form == batch.settings.action and not host.changes_actions:
+        return ModelPolicy(host, source, actor.model_for(batch))
+    return SchedulerPolicy(host, source, actor.scheduler_for)

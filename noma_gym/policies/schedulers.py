@@ -1,0 +1,149 @@
+"""Schedulers: what plans a slot for the environments of a batch, in any action form."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noma_gym.base.arrays import Bools, Floats, Ints
+from noma_gym.base.errors import InputError
+from noma_gym.base.problem import (
+    Solution,
+    checked_assignment,
+    checked_quotas,
+    to_assignment,
+    to_picks,
+)
+from noma_gym.base.registry import Method
+from noma_gym.base.validation import numbers, spread
+from noma_gym.loop.batch import Batch
+
+Rule = Callable[[Batch, int], Ints]
+"""From one environment of a batch to its picks for the slot."""
+
+
+class Scheduler:
+    """Fills `plan` for one batch.
+
+    Attributes:
+        remark: What a table must say beside the name, such as that it is an oracle.
+        has_power: Whether it sets power of its own.
+        keeps_power: Whether that is the power which the step's optimal rule gives anyway.
+        has_weights: Whether it can play in the `weights` form.
+        is_ours: Whether it runs no code of the user's, so that episodes may be played together.
+        warns: Whether to warn if its power is dropped. A table has `remarks` to say that.
+    """
+
+    remark = ""
+    has_power = keeps_power = has_weights = warns = False
+    is_ours = True
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self.plan = batch, batch.form.new_plan()
+
+    def decide(self, rows: Bools) -> None:
+        """Plan the slot of each environment in `rows`."""
+        for row in rows.nonzero()[0].tolist():
+            self.decide_one(row)
+
+    def decide_one(self, row: int) -> None:
+        """Plan the slot of one environment."""
+        raise NotImplementedError
+
+    def enter(self, row: int, picks: Ints, power: Floats | None = None) -> None:
+        """Enter an environment's picks. Where power is needed, the step's usual one is lent."""
+        self.plan.picks[row] = picks
+        if len(self.plan.power):
+            simulator = self.batch.simulator
+            if power is None:
+                power = simulator.power_for(row, to_assignment(picks, simulator.num_users))
+            self.plan.power[row] = power
+
+    def remarks(self) -> list[str]:
+        """Return `remark`, and whose power is played wherever a reader could be misled."""
+        simulator, rule = self.batch.simulator, getattr(self.batch.settings, "power", None)
+        if len(self.plan.power):
+            return [self.remark, "own power" if self.has_power else simulator.usual_power]
+        kept = rule is None or len(self.plan.weights) or (self.keeps_power and rule == "optimal")
+        return [self.remark, "power replaced by the step" * (self.has_power and not kept)]
+
+
+class Baseline(NamedTuple):
+    """A built-in policy, before it meets an environment."""
+
+    make: Callable[[Batch], Scheduler]
+
+
+class ByRule(Scheduler):
+    """Asks a rule for each environment's picks."""
+
+    def __init__(self, rule: Rule, batch: Batch) -> None:
+        super().__init__(batch)
+        self._rule, self.remark = rule, getattr(rule, "remark", "")
+
+    def decide_one(self, row: int) -> None:
+        self.enter(row, self._rule(self.batch, row))
+
+
+class ByFunction(Scheduler):
+    """Asks a function of the problem for a solution, an assignment, or users' weights."""
+
+    def __init__(self, function: Callable[[Any], Any], batch: Batch) -> None:
+        super().__init__(batch)
+        self._function = function
+
+    def answer(self, row: int) -> Any:
+        """Return what the function makes of an environment's problem."""
+        return self._function(self.batch.problem(row))
+
+    def decide_one(self, row: int) -> None:
+        answer, simulator = self.answer(row), self.batch.simulator
+        if len(self.plan.weights):
+            self.plan.weights[row] = self._weights(answer)
+            return
+        solved, name = isinstance(answer, Solution), "the policy's assignment"
+        shape, quotas = simulator.layout.shape("link"), simulator.quotas
+        table = answer.assignment if solved else answer
+        table = checked_quotas(checked_assignment(name, table, shape, quotas.places), quotas, name)
+        self.has_power |= solved
+        power = self._watts(answer.power) * table if solved and len(self.plan.power) else None
+        self.enter(row, to_picks(table, quotas.places), power)
+
+    def _watts(self, power: Any) -> Floats:
+        sizes = self.batch.simulator
+        return spread(
+            "the policy's power", power, users=sizes.num_users, subcarriers=sizes.num_subcarriers
+        )
+
+    def _weights(self, answer: Any) -> Floats:
+        if isinstance(answer, Solution) or np.shape(answer) != (self.batch.simulator.num_users,):
+            raise InputError(
+                "with action='weights', a function of the problem should return a weight for each "
+                "user; to let it pick users, give it action='assignment'"
+            )
+        return numbers("the policy's weights", answer)
+
+
+class ByMethod(ByFunction):
+    """Plays one of a family's methods, by the quickest way that it has."""
+
+    def __init__(self, method: Method, batch: Batch) -> None:
+        by_weights = method.weights if batch.settings.action == "weights" else None
+        super().__init__(by_weights or method.function, batch)
+        self.has_power, self.keeps_power = True, not method.own_power
+        self.has_weights, self._short_cut = method.weights is not None, method.picks
+        self._compiled = None
+        if method.compiled and not by_weights:
+            self._compiled = method.compiled(batch.simulator)
+
+    def decide(self, rows: Bools) -> None:
+        if self._compiled:
+            self._compiled(rows, self.plan)
+        else:
+            super().decide(rows)
+
+    def decide_one(self, row: int) -> None:
+        if self._short_cut and not (len(self.plan.power) or len(self.plan.weights)):
+            self.plan.picks[row] = self._short_cut(self.batch.problem(row))
+        else:
+            super().decide_one(row)
