@@ -12,12 +12,13 @@ from noma_gym.cli.options import (
     Assignments,
     EnvId,
     Policies,
-    parse_settings,
+    Wrappers,
+    parse_policies,
+    parse_task,
     print_json,
 )
-from noma_gym.evaluation.comparing import evaluate
-from noma_gym.loop.batch import simulator_type
-from noma_gym.policies.making import trusted
+from noma_gym.evaluation.comparing import compare
+from noma_gym.evaluation.seeds import SeedRange
 
 EXAMPLE = "NomaWsr-v0 --policy jspa --policy runs/mine --set num_users=20"
 
@@ -28,16 +29,15 @@ def run(
     episodes: Annotated[int, typer.Option(help="Episodes for each policy.")] = 100,
     seed: Annotated[int, typer.Option(help="The first episode's seed.")] = 0,
     assignments: Assignments = None,
+    wrappers: Wrappers = None,
     allow_pickle: AllowPickle = False,
     as_json: AsJson = False,
 ) -> None:
     """Compare policies on the same episodes."""
-    settings = parse_settings(env_id, assignments)
-    chosen = [
-        trusted(each, allow_pickle) for each in policies or simulator_type(env_id).main_baselines
-    ]
-    # What a user's policy prints must not spoil the JSON.
+    # What a user's code prints must not spoil the JSON.
     with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
-        report = evaluate(env_id, chosen, episodes, seed, quiet=as_json, **settings)
+        task = parse_task(env_id, assignments, wrappers)
+        chosen = parse_policies(policies or task.family.main_baselines, allow_pickle)
+        report = compare(task, chosen, SeedRange(episodes=episodes, seed=seed), quiet=as_json)
     if as_json:
         print_json(report)

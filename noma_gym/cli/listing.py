@@ -10,6 +10,7 @@ from noma_gym.base import registry
 from noma_gym.base.tables import Table
 from noma_gym.cli.options import AsJson, print_json
 from noma_gym.loop.batch import simulator_type
+from noma_gym.loop.task import Task
 from noma_gym.policies.making import policy_names
 
 EXAMPLE = "NomaWsr-v0"
@@ -21,7 +22,10 @@ def _describe(env_id: str) -> dict[str, Any]:
         "summary": (inspect.getdoc(family) or "").partition("\n")[0],
         "policies": policy_names(env_id),
         "settings": {
-            name: {"default": field.default, "description": field.description}
+            name: {
+                "default": field.get_default(call_default_factory=True),
+                "description": field.description,
+            }
             for name, field in family.settings_type.model_fields.items()
         },
     }
@@ -34,7 +38,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """List the environments and their policies, or one environment's settings."""
-    ids = [registry.canonical_id(env_id)] if env_id else registry.ENVIRONMENTS
+    ids = [Task(env_id).env_id] if env_id else registry.ENVIRONMENTS
     entries = {each: _describe(each) for each in ids}
     if as_json:
         print_json(entries)
@@ -45,7 +49,7 @@ def run(
     Table("Environments", ["Id", "Task", "Policies"], rows, text_columns=(0, 1, 2)).show()
     for entry in entries.values() if env_id else ():
         rows = [
-            [name, json.dumps(field["default"]), field["description"]]
+            [name, json.dumps(field["default"], default=str), field["description"] or ""]
             for name, field in entry["settings"].items()
         ]
         Table("Settings", ["Name", "Default", "Meaning"], rows, text_columns=(0, 1, 2)).show()

@@ -2,26 +2,35 @@
 
 import itertools
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from noma_gym.base.errors import InputError
-from noma_gym.loop.batch import simulator_type
+from noma_gym.loop.task import Task
+from noma_gym.policies.entries import Entry, entry_from_text, labelled
 
-EnvId = Annotated[str, typer.Argument(metavar="ENV", help="An id from `noma-gym list`.")]
+EnvId = Annotated[
+    str,
+    typer.Argument(metavar="ENV", help="An id from `noma-gym list`, or one's own as file.py:Id."),
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="A setting from `noma-gym list ENV`; repeat."),
+]
+Wrappers = Annotated[
+    list[str] | None,
+    typer.Option("--wrapper", metavar="FILE.py:NAME", help="A Gymnasium wrapper; repeat."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Policies = Annotated[
     list[str] | None,
     typer.Option(
         "--policy",
-        help="A baseline, an agent's folder, module:name or file.py:name; repeat. "
-        "[default: the main baselines]",
+        help="A baseline, an agent's folder, module:name or file.py:name; repeat. Add "
+        "@action=FORM or @power=RULE to change these for one policy. [default: the main baselines]",
     ),
 ]
 AllowPickle = Annotated[
@@ -53,11 +62,17 @@ def parse_assignments(assignments: list[str] | None, flag: str = "--set") -> dic
     return values
 
 
-def parse_settings(env_id: str, assignments: list[str] | None) -> dict[str, Any]:
-    """Return an environment's settings, once they have passed its checks."""
-    settings = parse_assignments(assignments)
-    simulator_type(env_id).settings_type(**settings)
-    return settings
+def parse_task(env_id: str, assignments: list[str] | None, wrappers: list[str] | None) -> Task:
+    """Return an environment with its settings and wrappers, once it can be made."""
+    task = Task(env_id, parse_assignments(assignments), wrappers)
+    task.single()
+    return task
+
+
+def parse_policies(policies: Iterable[str], allow_pickle: bool) -> dict[str, Entry]:
+    """Return policies by their labels, which are the words as given."""
+    named = labelled(list(policies))
+    return {label: entry_from_text(text, allow_pickle) for label, text in named.items()}
 
 
 def print_json(content: Any) -> None:

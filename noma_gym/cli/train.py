@@ -1,6 +1,5 @@
 """`noma-gym train`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,14 @@ import typer
 
 from noma_gym.base import registry
 from noma_gym.base.errors import InputError
-from noma_gym.cli.options import Assignments, EnvId, parse_assignments, parse_settings, unused_path
+from noma_gym.cli.options import (
+    Assignments,
+    EnvId,
+    Wrappers,
+    parse_assignments,
+    parse_task,
+    unused_path,
+)
 
 EXAMPLE = "NomaWsr-v0 --out runs/mine"
 
@@ -20,6 +26,7 @@ def run(
         int | None, typer.Option(help="For the network and the episodes. [default: 0]")
     ] = None,
     assignments: Assignments = None,
+    wrappers: Wrappers = None,
     out: Annotated[Path | None, typer.Option(help="A new folder. [default: runs/ENV]")] = None,
     algo: Annotated[
         str | None, typer.Option(help="ppo, maskable-ppo, sac or dqn. [default: ppo]")
@@ -37,20 +44,20 @@ def run(
     ] = False,
 ) -> None:
     """Train an agent whose weights are shared across users and subcarriers."""
-    env_id, settings = registry.canonical_id(env_id), parse_settings(env_id, assignments)
+    task = parse_task(env_id, assignments, wrappers)
     if resume and out is None:
         raise InputError("--resume needs --out, the folder of the run")
     out = registry.load_from_agents("training:train")(
         env_id,
-        out or unused_path(Path("runs", env_id)),
+        out or unused_path(Path("runs", task.name)),
         steps=steps,
         seed=seed,
         algo=algo,
         warm_start=warm_start,
         recipe=parse_assignments(recipe, "--recipe"),
         resume=resume,
-        **settings,
+        wrappers=wrappers,
+        **task.settings,
     )
-    words = ["noma-gym", "evaluate", env_id, "--policy", str(out)]
-    words += [word for each in assignments or () for word in ("--set", each)]
-    print(f"Saved to {out}. Test it with: {shlex.join(words)}")
+    command = registry.load_from_agents("run:test_command")(out, env_id)
+    print(f"Saved to {out}. Test it with: {command}")

@@ -8,7 +8,7 @@ import typer
 from noma_gym.base import registry
 from noma_gym.base.files import check_free_file, write_json
 from noma_gym.base.tables import Table
-from noma_gym.cli.options import Assignments, EnvId, Overwrite, parse_settings
+from noma_gym.cli.options import Assignments, EnvId, Overwrite, Wrappers, parse_task
 
 EXAMPLE = "NomaQueues-v0 --set offered_bps=4e6 --out tuned.json"
 
@@ -17,14 +17,15 @@ def run(
     env_id: EnvId,
     episodes: Annotated[int, typer.Option(help="Validation episodes for each try.")] = 100,
     assignments: Assignments = None,
+    wrappers: Wrappers = None,
     out: Annotated[Path | None, typer.Option(help="A .json file, to give to --policy.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Tune an environment's classical policies on validation seeds."""
-    env_id, settings = registry.canonical_id(env_id), parse_settings(env_id, assignments)
+    task = parse_task(env_id, assignments, wrappers)
     if out:
         check_free_file(out, overwrite=overwrite)
-    tuning = registry.load("noma_gym.baselines.planning.tuning:tune")(env_id, episodes, settings)
+    tuning = registry.load("noma_gym.baselines.planning.tuning:tune")(task, episodes)
     if out:
         write_json(out, tuning.model_dump())
     rows = [
@@ -36,4 +37,4 @@ def run(
         for name, entry in tuning.policies.items()
     ]
     headings = ["Policy", "Parameters", "Validation return"]
-    Table(env_id, headings, rows, f"The best is {tuning.best}.", text_columns=(0, 1)).show()
+    Table(task.name, headings, rows, f"The best is {tuning.best}.", text_columns=(0, 1)).show()

@@ -2,12 +2,47 @@
 
 from typing import Any
 
-from noma_gym.base import registry
 from noma_gym.base.progress import progress_bar
 from noma_gym.base.version import versions
-from noma_gym.evaluation.episodes import Episode, Player, labelled
-from noma_gym.evaluation.report import REPORT_FORMAT, Report, report_table, summarise
+from noma_gym.evaluation.episodes import Player
+from noma_gym.evaluation.outcomes import joined
+from noma_gym.evaluation.report import REPORT_FORMAT, Report, legend_of, report_table, summarise
 from noma_gym.evaluation.seeds import SeedRange
+from noma_gym.loop.task import Task, batch_of
+from noma_gym.policies.entries import labelled
+
+
+def compare(task: Task, policies: Any, run: SeedRange, *, quiet: bool = False) -> Report:
+    """Do what `evaluate` does."""
+    shared = batch_of(task.single()).settings.record()
+    players = [Player(label, each, task) for label, each in labelled(policies).items()]
+    with progress_bar("Evaluating", run.episodes * len(players), quiet=quiet) as advance:
+        # One episode of each comes first, so that a broken policy fails at once.
+        parts = [[player.play(run.seeds[:1], advance)] for player in players]
+        for player, played in zip(players, parts, strict=True):
+            played += [player.play(run.seeds[1:], advance)] if run.episodes > 1 else []
+    outcomes = [joined(each, run.episodes) for each in parts]
+    report = Report(
+        format_version=REPORT_FORMAT,
+        env=task.name,
+        settings={name: value for name, value in shared.items() if name != "action"},
+        wrappers=task.wrapper_names(),
+        seed=run.seed,
+        episodes=run.episodes,
+        versions=versions(),
+        **legend_of(players[0]),
+        policies={
+            player.label: {
+                **player.batch.settings.record(("action", "power")),
+                "remark": player.remark,
+                **summarise(played, outcomes[0]),
+            }
+            for player, played in zip(players, outcomes, strict=True)
+        },
+    )
+    if not quiet:
+        report_table(report).show()
+    return report
 
 
 def evaluate(
@@ -16,48 +51,27 @@ def evaluate(
     episodes: int = 100,
     seed: int = 0,
     *,
+    wrappers: Any = (),
     quiet: bool = False,
     **settings: Any,
 ) -> Report:
     """Run policies on the episodes with seeds `seed`, `seed + 1`, … and compare them.
 
     Args:
-        env_id: An id from `noma-gym list`.
+        env_id: An id from `noma-gym list` or `register_env`, or of a variant that is registered
+            with Gymnasium.
         policies: A list of anything that `make_policy` takes, or a dict of them by label.
-            Each acts in the action form that it needs, unless `action` is set.
+            Each acts in the action form that it needs, unless `action` is set. One policy gets
+            its own form or power rule as `"ftpc@action=power"`, or as a dict with the keys
+            `policy` and any of `action`, `power` and `wrappers`.
         episodes: How many episodes each policy plays.
         seed: The first episode's seed.
+        wrappers: Gymnasium wrappers for every policy's environment, the innermost first.
         quiet: Show neither the progress bar nor the table.
         settings: The environment's, as for `gymnasium.make`.
 
     Returns:
         A dict; `report["policies"][label]` holds `return`, `versus_first` and `metrics`.
     """
-    env_id, run = registry.canonical_id(env_id), SeedRange(episodes=episodes, seed=seed)
-    players = [Player(label, each, env_id, settings) for label, each in labelled(policies).items()]
-    played: dict[str, list[Episode]] = {player.label: [] for player in players}
-    with progress_bar("Evaluating", run.episodes * len(players), quiet=quiet) as advance:
-        # Episode by episode, so a broken policy fails at once and all share the machine's load.
-        for episode_seed in run.seeds:
-            for player in players:
-                played[player.label].append(player.play(episode_seed))
-                advance(1)
-    report = Report(
-        format_version=REPORT_FORMAT,
-        env=env_id,
-        settings=players[0].env.batch.settings.model_dump(exclude={"action"}),
-        seed=run.seed,
-        episodes=run.episodes,
-        versions=versions(),
-        policies={
-            player.label: {
-                "action": player.env.batch.settings.action,
-                "remark": player.policy.remark,
-                **summarise(played[player.label], played[players[0].label]),
-            }
-            for player in players
-        },
-    )
-    if not quiet:
-        report_table(report).show()
-    return report
+    run = SeedRange(episodes=episodes, seed=seed)
+    return compare(Task(env_id, settings, wrappers), policies, run, quiet=quiet)

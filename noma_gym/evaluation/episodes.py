@@ -1,95 +1,175 @@
-"""Running one policy through seeded episodes."""
+"""Running one policy through seeded episodes: one at a time, or many side by side."""
 
+import contextlib
+import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
+import gymnasium
 import numpy as np
 
 from noma_gym.base.errors import InputError
+from noma_gym.base.plugins import PluginError
 from noma_gym.base.user_code import describe_failure
-from noma_gym.loop.single import SingleEnv
-from noma_gym.policies.making import batch_for, make_policy, resolve
+from noma_gym.evaluation.outcomes import Outcomes, Tally, joined
+from noma_gym.loop.simulator import Info
+from noma_gym.loop.task import Task, batch_of
+from noma_gym.policies.adapters import SchedulerPolicy
+from noma_gym.policies.entries import entry_of, task_for
+from noma_gym.policies.host import Host
+from noma_gym.policies.making import make_policy, resolve
+
+_TIMED_STEPS = 15
+"""So many decisions at least are made on their own, for the time per decision."""
+_MOST_AT_ONCE = 256
+_BYTES_AT_ONCE = 50_000_000
 
 
-class Episode(NamedTuple):
-    """What one episode gave."""
+class _Meter(gymnasium.Wrapper):
+    """Notes each step inside one policy's own wrappers, which must not change its score."""
 
-    total_reward: float
-    metrics: dict[str, float]
-    seconds_per_decision: float
+    def __init__(self, env: gymnasium.Env, seen: list[tuple[Any, Info]]) -> None:
+        super().__init__(env)
+        self._seen = seen
+
+    def step(self, action: Any) -> Any:
+        outcome = self.env.step(action)
+        self._seen.append((outcome[1], outcome[4]))
+        return outcome
 
 
 class Player:
-    """A policy in an environment of its own, in the action form that the policy needs."""
+    """A policy in an environment of its own, in the action form that the policy needs.
 
-    def __init__(self, label: str, policy: Any, env_id: str, settings: Mapping[str, Any]) -> None:
-        self.label = label
-        resolved = resolve(policy, env_id)
-        self.env = SingleEnv(batch_for(resolved, env_id, settings))
+    Attributes:
+        metrics: Those of the environment's metrics that hold under the task's reward.
+        together: Whether episodes may be played side by side. A user's function may have a
+            memory that nobody declared, so by default none is called in that way.
+    """
+
+    def __init__(self, label: str, policy: Any, task: Task) -> None:
+        self.label, self._entry = label, entry_of(policy)
+        self._resolved = resolve(self._entry.policy, task.env_id)
+        task.single()  # What fails here is no fault of the policy's.
+        self._seen: list[tuple[Any, Info]] = []
+        with self._blamed(""):
+            self._task = task_for(self._entry, self._resolved, task)
+            shared = self._task.single()
+            if self._entry.wrappers:
+                meter = lambda env: _Meter(env, self._seen)  # noqa: E731
+                self._task = self._task.changed({}, (meter, *self._entry.wrappers))
+            self.env = self._task.single() if self._entry.wrappers else shared
+            self.policy = make_policy(self._resolved, self.env)
+        self.batch, self._host = batch_of(self.env), Host(self.env)
+        self._piloted = False
+        if isinstance(self.policy, SchedulerPolicy):
+            self._seat(self.policy)
+        plugins, simulator = self.batch.settings.plugins(), self.batch.simulator
+        own_reward = "reward" in plugins or Host(shared).may_change_rewards
+        self.metrics = [each for each in simulator.metrics if not (each.of_reward and own_reward)]
+        self.together = self.policy.plays_batches and simulator.compiled and not plugins
+        self._decisions = 0
+
+    def _seat(self, policy: SchedulerPolicy) -> None:
+        """Let a scheduler act inside wrappers that expect another kind of action."""
+        policy.schedulers[0].warns = False  # The remark says it.
+        self._piloted = self._host.changes_actions
+        if self._piloted:
+            self.env.action_space.seed(0)
+            self.env.unwrapped.pilot = lambda: policy.actions()[0]  # type: ignore[attr-defined]
+
+    @property
+    def remark(self) -> str:
+        """What a table must say beside the label."""
+        parts = [each for each in self._entry.remarks() if each not in self.label]
+        parts.append(self.policy.remark)
+        if isinstance(self.policy, SchedulerPolicy):
+            parts.append("bypasses the observation wrapper" * self._host.changes_observations)
+            parts.append("bypasses the action wrapper" * self._piloted)
+        return "; ".join(filter(None, parts))
+
+    @contextlib.contextmanager
+    def _blamed(self, when: str, hint: str = "") -> Iterator[None]:
+        """Turn any failure into one message that names who failed."""
         try:
-            self.policy = make_policy(resolved, self.env)
-        except InputError as error:
-            raise InputError(f"policy {label!r}: {error}") from None
-        self._warm = False
+            yield
+        except PluginError as error:
+            raise PluginError(f"{error}; {self.label!r} was playing{when}") from error.__cause__
+        except (Exception, SystemExit) as error:
+            cause = error if isinstance(error, InputError) else describe_failure(error)
+            said = f"policy {self.label!r}{' failed' * bool(when)}{when}: {cause}"
+            raise InputError(f"{said.rstrip('.')}. {hint}" if hint else said) from error
 
-    def steps(self, seed: int) -> Iterator[tuple[float, dict[str, Any], float]]:
+    def _decide(self, observation: Any, state: Any, first: bool) -> tuple[Any, Any, float]:
+        if self._piloted:
+            return self.env.action_space.sample(), None, math.nan
+        start = time.perf_counter()
+        action, state = self.policy.predict(observation, state, np.array([first]))
+        # The very first decision loads or compiles code.
+        return action, state, time.perf_counter() - start if self._decisions else math.nan
+
+    def steps(self, seed: int) -> Iterator[tuple[float, Info, float]]:
         """Play an episode, giving each step's reward, info, and seconds spent deciding."""
-        observation, _ = self.env.reset(seed=seed)
-        state, over, first = None, False, True
-        while not over:
-            try:
-                start = time.perf_counter()
-                action, state = self.policy.predict(observation, state, np.array([first]))
-                seconds = time.perf_counter() - start
+        with self._blamed(f" on seed {seed}", self.policy.hint):
+            observation, _ = self.env.reset(seed=seed)
+            state, over, first = None, False, True
+            while not over:
+                action, state, seconds = self._decide(observation, state, first)
+                self._seen.clear()
                 observation, reward, terminated, truncated, info = self.env.step(action)
-            except (Exception, SystemExit) as error:
-                cause = error if isinstance(error, InputError) else describe_failure(error)
-                raise InputError(f"policy {self.label!r} failed on seed {seed}: {cause}") from error
-            over, first = terminated or truncated, False
-            # The very first decision loads or compiles code.
-            yield reward, info, seconds if self._warm else np.nan
-            self._warm = True
+                over, first, self._decisions = terminated or truncated, False, self._decisions + 1
+                for paid, told in self._seen if self._entry.wrappers else [(reward, info)]:
+                    if not math.isfinite(paid):
+                        raise PluginError(f"A wrapper gave the reward {paid}")
+                    yield float(paid), told, seconds
 
-    def play(self, seed: int) -> Episode:
-        """Play an episode and sum it up."""
-        metrics = self.env.batch.simulator.metrics
-        total, seconds = 0.0, []
-        series: dict[str, list[float]] = {metric.key: [] for metric in metrics}
-        for reward, info, spent in self.steps(seed):
-            total += reward
-            seconds.append(spent)
-            for key in series.keys() & info.keys() if info["slot_done"] else ():
-                series[key].append(info[key])
-        summary = {
-            metric.key: float(values[-1] if metric.over_episode == "last" else np.mean(values))
-            for metric in metrics
-            if (values := series[metric.key])
-        }
-        per_step = np.nanmean(seconds) if len(seconds) > 1 else seconds[0]
-        return Episode(total, summary, float(per_step * self.env.batch.form.steps_per_slot))
+    def _alone(self, seed: int) -> Outcomes:
+        tally, timed = Tally(self.metrics), []
+        for reward, info, seconds in self.steps(seed):
+            tally.add(reward, info, info.get("slot_done", True))
+            timed += [seconds] * (seconds >= 0.0)
+        per_step = sum(timed) / len(timed) if timed else math.nan
+        return tally.outcomes(per_step * self.batch.form.steps_per_slot)
 
-    def mean_return(self, seeds: Iterable[int]) -> float:
+    def _side_by_side(self, seeds: range) -> Iterator[Outcomes]:
+        """Give batches of one size. The last may run a few seeds past the end."""
+        row_bytes = sum(each.nbytes for each in self.batch.simulator.state)
+        most = min(max(_BYTES_AT_ONCE // row_bytes, 1), _MOST_AT_ONCE)
+        size = math.ceil(len(seeds) / math.ceil(len(seeds) / most))
+        envs = self._task.vector(size)
+        policy = make_policy(self._resolved, envs)
+        for first in seeds[::size]:
+            tally, state, starts = Tally(self.metrics), None, np.ones(size, dtype=bool)
+            with self._blamed(f" on one of the seeds {first} to {first + size - 1}"):
+                observations, over = envs.reset(seed=first)[0], False
+                while not over:
+                    if isinstance(policy, SchedulerPolicy):
+                        actions = policy.actions()
+                    else:
+                        actions, state = policy.predict(observations, state, starts)
+                    observations, rewards, terminated, truncated, info = envs.step(actions)
+                    tally.add(rewards, info, info["slot_done"][0])
+                    starts = terminated | truncated
+                    over = starts[0]
+            yield tally.outcomes()
+
+    def play(
+        self, seeds: range, advance: Callable[[int], None] = lambda _: None, *, timed: bool = True
+    ) -> Outcomes:
+        """Play an episode for each seed. `advance` is told how many more are done."""
+        parts: list[Outcomes] = []
+        left, batched = seeds, self.together and self._task.is_native
+        while left and (not batched or len(left) < 2 or (timed and self._decisions < _TIMED_STEPS)):
+            parts.append(self._alone(left[0]))
+            left = left[1:]
+            advance(1)
+        for part in self._side_by_side(left) if left else ():
+            parts.append(part)
+            advance(min(len(part.returns), len(left)))
+            left = left[len(part.returns) :]
+        return joined(parts, len(seeds))
+
+    def mean_return(self, seeds: range) -> float:
         """Play an episode for each seed, and return their mean total reward."""
-        return float(np.mean([self.play(seed).total_reward for seed in seeds]))
-
-
-def labelled(policies: Any) -> dict[str, Any]:
-    """Return policies by the names that tables show: a dict's keys, or names made for them."""
-    if isinstance(policies, Mapping):
-        named = {str(label): policy for label, policy in policies.items()}
-    else:
-        named = {}
-        several = isinstance(policies, Iterable) and not isinstance(policies, str)
-        for policy in policies if several else [policies]:
-            source = getattr(policy, "source", policy)
-            is_text = isinstance(source, str) or hasattr(source, "__fspath__")
-            name = str(source) if is_text else getattr(source, "__name__", type(source).__name__)
-            label, copies = name, 1
-            while label in named:
-                copies += 1
-                label = f"{name} ({copies})"
-            named[label] = policy
-    if not named:
-        raise InputError("policies is empty; give at least one")
-    return named
+        return float(self.play(seeds, timed=False).returns.mean())

@@ -3,8 +3,8 @@
 import contextlib
 import hashlib
 import json
-import math
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -13,14 +13,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from noma_gym.base.errors import InputError
-from noma_gym.base.user_code import describe_failure
+from noma_gym.base.user_code import describe_failure, forget_files
 from noma_gym.base.version import versions
 from noma_gym.evaluation.episodes import Player
-from noma_gym.evaluation.suite import Suite
+from noma_gym.evaluation.report import legend_of
+from noma_gym.evaluation.suite import Entrant, Suite
+from noma_gym.loop.task import Task
+from noma_gym.policies.entries import CHOICES, Entry, entry_of
 from noma_gym.policies.making import policy_names, trusted
 
 RESULTS_FORMAT = 1
-_EPISODES_PER_JOB = 10
+_EPISODES_PER_JOB = 50
 
 Result = dict[str, Any]
 _latest: list[Player] = []
@@ -35,22 +38,27 @@ class Job(NamedTuple):
     cell: int
     entrant: str
     run: int
-    env: str
-    settings: dict[str, Any]
-    policy: Any
+    task: tuple[str, dict[str, Any], list[str]]
+    """The arguments of its `Task`."""
+    policy: Entry
     seeds: range
 
 
-def _located(policy: str, env_id: str, folder: Path) -> tuple[str, Path | None]:
-    """Return a policy as any process can find it, and the file or folder behind it."""
-    source, colon, name = policy.rpartition(":")
-    path = folder / Path(policy).expanduser()
-    if policy in policy_names(env_id):
-        return policy, None
-    if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long name)
-        return str(path), path
-    code = folder / (source if source.endswith(".py") else f"{source}.py")
-    return (f"{code}:{name}", code) if colon and os.path.exists(code) else (policy, None)  # noqa: PTH110
+def _entry(suite: Suite, env_id: str, entrant: Entrant, written: str, allow_pickle: bool) -> Entry:
+    """Return a policy as any process can find it."""
+    own = entrant.model_dump(include={*CHOICES, "wrappers"}, exclude_none=True)
+    entry = entry_of({"policy": written, **own})
+    policy, path = entry.policy, suite.folder / Path(entry.policy).expanduser()
+    if policy not in policy_names(env_id):
+        policy = str(path) if os.path.exists(path) else suite.code(policy)  # noqa: PTH110
+    wrappers = tuple(map(suite.code, entry.wrappers))
+    return Entry(trusted(policy, allow_pickle), suite.located(entry.settings), wrappers)
+
+
+def _named_files(values: Iterable[Any]) -> list[Path]:
+    """Return the files and folders behind located paths and `file.py:name`."""
+    texts = (re.sub(r"(?<=\.py):.*", "", str(each)) for each in values)
+    return [Path(each) for each in texts if Path(each).is_absolute()]
 
 
 def _digest(files: Iterable[Path]) -> str:
@@ -72,54 +80,47 @@ def _package_digest() -> str:
 def jobs_of(suite: Suite, allow_pickle: bool) -> Iterator[Job]:
     """Split a suite into jobs, the same ones for any number of workers."""
     package = _package_digest()
-    contents = cache(lambda path: _digest([path, *path.glob("*")] if path else []))
+    contents = cache(lambda path: _digest([path, *path.glob("*")]))
     for index, cell in enumerate(suite.cells):
-        settings, stop = suite.located_settings(cell), cell.seed + cell.episodes
-        traces = [contents(path) for path in suite.traces(cell).values()]
+        task, seeds = suite.task(cell), range(cell.seed, cell.seed + cell.episodes)
+        env_id = Task(task[0]).env_id
         for entrant in cell.entrants:
             for run, written in enumerate(entrant.runs):
-                policy, source = _located(written, cell.env, suite.folder)
-                identity = json.dumps([package, traces, index, entrant.name, run, contents(source)])
+                entry = _entry(suite, env_id, entrant, written, allow_pickle)
+                named = [task[0], *task[1].values(), *task[2], entry.policy]
+                files = _named_files([*named, *entry.settings.values(), *entry.wrappers])
+                identity = json.dumps([package, index, entrant.name, run, *map(contents, files)])
                 stem = hashlib.sha256(identity.encode()).hexdigest()[:16]
-                for first in range(cell.seed, stop, _EPISODES_PER_JOB):
-                    seeds = range(first, min(first + _EPISODES_PER_JOB, stop))
-                    yield Job(
-                        f"{stem}-{first}",
-                        index,
-                        entrant.name,
-                        run,
-                        cell.env,
-                        settings,
-                        trusted(policy, allow_pickle),
-                        seeds,
-                    )
+                for at in range(0, len(seeds), _EPISODES_PER_JOB):
+                    some = seeds[at : at + _EPISODES_PER_JOB]
+                    yield Job(f"{stem}-{some[0]}", index, entrant.name, run, task, entry, some)
 
 
 def run_job(job: Job) -> Result:
     """Return a job's episodes, or under `error` why it failed."""
+    forget_files()
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            player = Player(job.entrant, job.policy, job.env, job.settings)
+            player = Player(job.entrant, job.policy, Task(*job.task))
             _latest[:] = [player]
             if "torch" in sys.modules:  # Sums depend on the number of threads in their last bits.
                 sys.modules["torch"].set_num_threads(1)
-            episodes = [player.play(seed) for seed in job.seeds]
+            returns, metrics, seconds = player.play(job.seeds)
     except (Exception, SystemExit) as error:
         return {"error": str(error) if isinstance(error, InputError) else describe_failure(error)}
     return {
         "format_version": RESULTS_FORMAT,
-        "settings": player.env.batch.settings.model_dump(),
+        "settings": player.batch.settings.record(),
         "versions": versions(),
-        "remark": player.policy.remark,
+        "remark": player.remark,
+        **legend_of(player),
         "episodes": [
             {
                 "seed": seed,
-                "return": each.total_reward,
-                "metrics": each.metrics,
-                "seconds_per_decision": None
-                if math.isnan(each.seconds_per_decision)
-                else each.seconds_per_decision,
+                "return": returns.item(at),
+                "metrics": {key: values.item(at) for key, values in metrics.items()},
+                "seconds_per_decision": seconds.item(at) if seconds[at] >= 0.0 else None,
             }
-            for seed, each in zip(job.seeds, episodes, strict=True)
+            for at, seed in enumerate(job.seeds)
         ],
     }

@@ -15,7 +15,8 @@ from noma_gym.evaluation.workers import locally, on_cluster
 
 def _claim(folder: Path, suite: Suite) -> None:
     """Start in a free folder, or go on in one that holds this very suite."""
-    asked = {"title": suite.title, "cells": [cell.model_dump() for cell in suite.cells]}
+    cells = [cell.model_dump(exclude_defaults=True) for cell in suite.cells]
+    asked = {"title": suite.title, "cells": cells}
     if is_free_folder(folder):
         write_json(folder / "suite.json", {"format_version": RESULTS_FORMAT} | asked)
         return
@@ -43,6 +44,7 @@ def _collect(suite: Suite, jobs: Sequence[Job], done: dict[str, Result]) -> dict
     cells = []
     for index, cell in enumerate(suite.cells):
         policies: dict[str, Any] = {}
+        legend: dict[str, Any] = {}
         for entrant in cell.entrants:
             results = by_entrant[index, entrant.name]
             if errors := [result["error"] for _, result in results if "error" in result]:
@@ -52,11 +54,11 @@ def _collect(suite: Suite, jobs: Sequence[Job], done: dict[str, Result]) -> dict
             for run, result in results:
                 runs[run]["episodes"] += result["episodes"]
             shared = {key: results[0][1][key] for key in ("settings", "versions")}
+            legend = legend or {key: results[0][1][key] for key in ("columns", "notes")}
             remark = "; ".join(sorted({result["remark"] for _, result in results} - {""}))
             policies[entrant.name] = shared | {"remark": remark, "runs": runs}
-        cells.append(
-            cell.model_dump(exclude={"entrants"}) | {"title": cell.title, "policies": policies}
-        )
+        found = {"title": cell.title, **legend, "policies": policies}
+        cells.append(cell.model_dump(exclude={"entrants"}) | found)
     return {"format_version": RESULTS_FORMAT, "title": suite.title, "cells": cells}
 
 
@@ -83,7 +85,7 @@ def run_suite(
             done[job.key] = result
             if "error" not in result:
                 write_json(folder / "jobs" / f"{job.key}.json", result)
-            advance(1, job.env)
+            advance(1, suite.cells[job.cell].env)
     results = _collect(suite, jobs, done)
     write_json(folder / "results.json", results)
     return results

@@ -3,19 +3,21 @@
 import itertools
 import json
 import math
+import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from noma_gym.base import registry
 from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.files import check_format, read_text
+from noma_gym.base.settings import STAGES
 from noma_gym.base.validation import Checked, Seed
 from noma_gym.evaluation.seeds import Episodes
-from noma_gym.loop.batch import Batch, simulator_type
+from noma_gym.loop.task import Task
 
 SUITE_FORMAT = 1
 STANDARD = Path(__file__).parent / "standard.toml"
@@ -28,6 +30,9 @@ class Entrant(Checked):
 
     name: Annotated[str, Field(min_length=1)]
     runs: Annotated[list[str], Field(min_length=1)]
+    action: str | None = None
+    power: str | None = None
+    wrappers: list[str] = Field(default_factory=list)
 
 
 class _Task(Checked):
@@ -36,6 +41,7 @@ class _Task(Checked):
     settings: dict[str, Any] = Field(default_factory=dict)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     episodes: Episodes | None = None
+    wrappers: list[str] = Field(default_factory=list)
 
 
 class _Suite(Checked):
@@ -56,15 +62,18 @@ class Cell(Checked):
     entrants: list[Entrant]
     seed: int
     episodes: int
+    wrappers: list[str] = Field(default_factory=list)
+    source: str = ""
+    """The module or the file that registers `env`, if the user does."""
 
     @property
     def title(self) -> str:
-        """The id, and the settings that were given."""
+        """The id, and the settings and wrappers that were given."""
         shown = (
             value if isinstance(value, str) else json.dumps(value)
             for value in self.settings.values()
         )
-        return ", ".join([self.env, *map("{}={}".format, self.settings, shown)])
+        return ", ".join([self.env, *map("{}={}".format, self.settings, shown), *self.wrappers])
 
 
 class Suite(NamedTuple):
@@ -82,19 +91,40 @@ class Suite(NamedTuple):
             if name.endswith("trace") and isinstance(value, str)
         }
 
-    def located_settings(self, cell: Cell) -> dict[str, Any]:
-        """Return a cell's settings with paths that hold in any process."""
-        return cell.settings | {name: str(path) for name, path in self.traces(cell).items()}
+    def code(self, reference: str) -> str:
+        """Return `module:name` or `file.py:name` as any process can find it."""
+        source, colon, name = reference.rpartition(":")
+        path = self.folder / Path(source if source.endswith(".py") else f"{source}.py").expanduser()
+        return f"{path}:{name}" if colon and os.path.exists(path) else reference  # noqa: PTH110
+
+    def located(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Return settings with the functions that they name as any process can find them."""
+        return {
+            name: self.code(value) if name in STAGES and isinstance(value, str) else value
+            for name, value in settings.items()
+        }
+
+    def task(self, cell: Cell) -> tuple[str, dict[str, Any], list[str]]:
+        """Return the arguments of a cell's `Task`, with paths that hold in any process."""
+        traces = {name: str(path) for name, path in self.traces(cell).items()}
+        env = self.code(f"{cell.source}:{cell.env}") if cell.source else cell.env
+        return env, self.located(cell.settings) | traces, list(map(self.code, cell.wrappers))
 
 
-def _cells(index: int, keys: dict[str, Any], suite: _Suite) -> list[Cell]:
+def _entrant(policy: Any) -> Entrant:
+    """Read a policy, or a table with its `runs` or its one `policy`."""
+    keys = dict(policy) if isinstance(policy, dict) else {"policy": policy}
+    if "policy" in keys and "runs" not in keys:
+        only = keys.pop("policy")
+        keys = {"name": only, "runs": [only]} | keys
+    return Entrant(**keys)
+
+
+def _cells(index: int, keys: dict[str, Any], listed: _Suite, suite: Suite) -> list[Cell]:
     task = _Task(**keys)
-    env_id = registry.canonical_id(task.env)
-    policies = task.policies or simulator_type(env_id).main_baselines
-    entrants = [
-        Entrant(**each) if isinstance(each, dict) else Entrant(name=each, runs=[each])
-        for each in policies
-    ]
+    source, _, env_id = task.env.rpartition(":")
+    family = Task(suite.code(task.env)).family
+    entrants = list(map(_entrant, task.policies or family.main_baselines))
     if len({each.name for each in entrants}) < len(entrants):
         raise InputError("two policies have the same name")
     check_size(
@@ -107,8 +137,10 @@ def _cells(index: int, keys: dict[str, Any], suite: _Suite) -> list[Cell]:
             settings=task.settings | dict(zip(task.sweep, point, strict=True)),
             swept=list(task.sweep),
             entrants=entrants,
-            seed=suite.seed,
-            episodes=task.episodes or suite.episodes,
+            seed=listed.seed,
+            episodes=task.episodes or listed.episodes,
+            wrappers=task.wrappers,
+            source="" if source == "noma_gym" else source,
         )
         for point in itertools.product(*task.sweep.values())
     ]
@@ -127,10 +159,9 @@ def read_suite(path: Path, episodes: int | None = None) -> Suite:
         suite = Suite(listed.title, [], path.resolve().parent)
         for index, task in enumerate(listed.task):
             where = f"{path}, task {index + 1}"
-            for cell in _cells(
-                index, task | ({} if episodes is None else {"episodes": episodes}), listed
-            ):
-                Batch(cell.env, 1, suite.located_settings(cell))
+            given = {} if episodes is None else {"episodes": episodes}
+            for cell in _cells(index, task | given, listed, suite):
+                Task(*suite.task(cell)).single()
                 suite.cells.append(cell)
             check_size("the number of cells", len(suite.cells), MAX_CELLS)
     except (tomllib.TOMLDecodeError, InputError) as error:

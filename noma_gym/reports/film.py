@@ -1,7 +1,6 @@
 """One episode of several policies side by side, as a GIF."""
 
 import io
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,11 @@ from PIL import Image, ImageDraw, ImageFont
 
 from noma_gym.base.errors import check_size
 from noma_gym.base.progress import progress_bar
-from noma_gym.evaluation.episodes import Player, labelled
+from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.report import marked
 from noma_gym.loop.screen import METADATA
+from noma_gym.loop.task import Task
+from noma_gym.policies.entries import labelled
 
 MAX_PANELS = 2_000
 _BANNER_PIXELS = 30
@@ -24,13 +25,13 @@ def _panels(player: Player, seed: int, slots: int) -> list[Image.Image]:
     total = 0.0
     for reward, info, _ in player.steps(seed):
         total += reward
-        if not info["slot_done"]:
+        if not info.get("slot_done", True):
             continue
         picture = np.pad(
-            player.env.batch.picture(0), ((_BANNER_PIXELS, 0), (0, 0), (0, 0)), constant_values=255
+            player.batch.picture(0), ((_BANNER_PIXELS, 0), (0, 0), (0, 0)), constant_values=255
         )
         panels.append(Image.fromarray(picture))
-        caption = f"{marked(player.label, player.policy.remark)}: return {total:.4g}"
+        caption = f"{marked(player.label, player.remark)}: return {total:.4g}"
         ImageDraw.Draw(panels[-1]).text(
             (panels[-1].width / 2, 8), " ".join(caption.split()), "black", font, "mt"
         )
@@ -39,12 +40,10 @@ def _panels(player: Player, seed: int, slots: int) -> list[Image.Image]:
     return panels
 
 
-def film(
-    env_id: str, policies: Any, seed: int, slots: int | None, settings: Mapping[str, Any]
-) -> bytes:
+def film(task: Task, policies: Any, seed: int, slots: int | None) -> bytes:
     """Return the GIF of the first `slots` slots, or of the whole episode."""
-    players = [Player(label, each, env_id, settings) for label, each in labelled(policies).items()]
-    length = players[0].env.batch.settings.episode_length
+    players = [Player(label, each, task) for label, each in labelled(policies).items()]
+    length = players[0].batch.settings.episode_length
     length = min(slots or length, length)
     check_size("policies × slots (see --slots)", len(players) * length, MAX_PANELS)
     reels = []

@@ -2,14 +2,16 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from noma_gym.base.arrays import Floats
 from noma_gym.base.charts import Chart, Series
 from noma_gym.base.tables import Table
-from noma_gym.evaluation.episodes import Episode
+from noma_gym.evaluation.outcomes import Outcomes
 from noma_gym.evaluation.report import marked, report_table, summarise
 from noma_gym.evaluation.statistics import Estimate, half_width, interquartile_mean
 from noma_gym.reports.documents import Document, Section
@@ -21,27 +23,30 @@ def _working(cell: Cell) -> dict[str, Any]:
     return {name: entry for name, entry in cell["policies"].items() if "error" not in entry}
 
 
-def _over_runs(entry: Mapping[str, Any]) -> list[Episode]:
+def _over_runs(entry: Mapping[str, Any]) -> Outcomes:
     """Return each seed's episode, averaged over the training runs."""
-    averaged = []
-    for same_seed in zip(*(run["episodes"] for run in entry["runs"]), strict=True):
-        metrics = {
-            key: float(np.mean([each["metrics"][key] for each in same_seed]))
-            for key in same_seed[0]["metrics"]
-        }
-        seconds = np.array([each["seconds_per_decision"] for each in same_seed], dtype=float).mean()
-        averaged.append(
-            Episode(float(np.mean([each["return"] for each in same_seed])), metrics, seconds)
-        )
-    return averaged
+    runs = [run["episodes"] for run in entry["runs"]]
+
+    def mean(value_of: Callable[[Any], Any]) -> Floats:
+        return np.array([list(map(value_of, run)) for run in runs], dtype=float).mean(axis=0)
+
+    def metric(key: str) -> Floats:
+        return mean(lambda episode: episode["metrics"].get(key))
+
+    metrics = {key: metric(key) for key in runs[0][0]["metrics"]}
+    return Outcomes(
+        mean(itemgetter("return")),
+        {key: values for key, values in metrics.items() if not np.isnan(values).any()},
+        mean(itemgetter("seconds_per_decision")),
+    )
 
 
 def _report(cell: Cell) -> dict[str, Any]:
     played = {name: _over_runs(entry) for name, entry in _working(cell).items()}
-    first = next(iter(played.values()), [])
     policies = {
-        name: summarise(episodes, first) | {"remark": cell["policies"][name]["remark"]}
-        for name, episodes in played.items()
+        name: summarise(each, next(iter(played.values())))
+        | {"remark": cell["policies"][name]["remark"]}
+        for name, each in played.items()
     }
     return {**cell, "policies": policies}
 
