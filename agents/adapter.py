@@ -1,17 +1,26 @@
-"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+"""Our environments as a Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import gymnasium
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
-from noma_gym.base import registry
-from noma_gym.loop.batch import Batch, checked_seed
+from noma_gym.base.errors import InputError
+from noma_gym.loop.batch import checked_count, checked_seed
+from noma_gym.loop.task import Task
 from noma_gym.loop.vector import VectorEnv
+from noma_gym.policies.host import Host
 
 from .shape import Shape, shape_of
+
+
+def _seeds(seed: int | None, num_envs: int, twins: int) -> list[int | None]:
+    first = checked_seed(seed)
+    first = int(np.random.default_rng().integers(2**32)) if first is None else first
+    return [first + row // twins for row in range(num_envs)]
 
 
 class NativeVecEnv(VecEnv):
@@ -42,9 +51,9 @@ class NativeVecEnv(VecEnv):
         return self.shape.layout.split(observation)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
-        first = checked_seed(seed)
-        self._first_seed = int(np.random.default_rng().integers(2**32)) if first is None else first
-        return [self._first_seed + row // self._twins for row in range(self.num_envs)]
+        seeds = _seeds(seed, self.num_envs, self._twins)
+        self._first_seed = seeds[0]
+        return seeds
 
     def reset(self) -> np.ndarray:
         seeds = None if self._first_seed is None else self.seed(self._first_seed)
@@ -103,10 +112,54 @@ class NativeVecEnv(VecEnv):
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
 
+class WrappedVecEnv(DummyVecEnv):
+    """Steps environments one after another, each inside its Gymnasium wrappers."""
+
+    def __init__(self, task: Task, num_envs: int, twins: int = 1) -> None:
+        super().__init__([lambda: Monitor(task.single())] * checked_count(num_envs))
+        self._twins = twins
+
+    @property
+    def shape(self) -> Shape:
+        """What `SharedPolicy` needs to know of the environment."""
+        host = Host(self.envs[0])
+        form = host.first.form
+        if host.changes_actions or self.observation_space.shape != form.layout.space().shape:
+            raise InputError(
+                "a wrapper changes the action space or the observation's shape, which the shared "
+                "network is built on; train a stock policy on noma_gym.agents.make_vec_env instead"
+            )
+        return shape_of(form, host.first.settings.action)
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        self._seeds = _seeds(seed, self.num_envs, self._twins)
+        return self._seeds
+
+
+def vec_env_of(
+    task: Task, num_envs: int, twins: int = 1, num_threads: int = 1, **options: bool
+) -> NativeVecEnv | WrappedVecEnv:
+    """Return the fastest vector that a task allows. `options` are `NativeVecEnv`'s."""
+    if task.is_native:
+        return NativeVecEnv(task.vector(num_envs, num_threads), twins, **options)
+    if num_threads != 1:
+        raise InputError("num_threads needs the native vector, which cannot hold wrappers")
+    return WrappedVecEnv(task, num_envs, twins)
+
+
 def make_vec_env(
-    env_id: str, n_envs: int = 64, seed: int | None = None, **settings: Any
-) -> NativeVecEnv:
-    """Return `n_envs` environments for any Stable-Baselines3 algorithm. Row i gets seed + i."""
-    envs = NativeVecEnv(VectorEnv(Batch(registry.canonical_id(env_id), n_envs, settings)))
+    env_id: str,
+    n_envs: int = 64,
+    seed: int | None = None,
+    *,
+    wrappers: Any = (),
+    num_threads: int = 1,
+    **settings: Any,
+) -> NativeVecEnv | WrappedVecEnv:
+    """Return `n_envs` environments for any Stable-Baselines3 algorithm. Row i gets seed + i.
+
+    With Gymnasium `wrappers` they step one after another, and else all in one call.
+    """
+    envs = vec_env_of(Task(env_id, settings, wrappers), n_envs, num_threads=num_threads)
     envs.seed(seed)
     return envs

@@ -1,29 +1,35 @@
 """A trained network as a policy, in environments of any size and action form."""
 
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
-from noma_gym.base.arrays import Ints, Observations
+from noma_gym.base.arrays import Bools, Observations
 from noma_gym.base.errors import InputError
-from noma_gym.loop.actions import FORMS, ActionForm, Shares
+from noma_gym.base.settings import POWER_FORMS
+from noma_gym.loop.actions import ActionForm, new_form
 from noma_gym.loop.batch import Batch
+from noma_gym.policies.making import shipped_agents
+from noma_gym.policies.schedulers import Scheduler
 
 from .checkpoint import BEST, read_checkpoint
 from .network import Blueprint, Network
 from .shape import Shape, shape_of
 
-PRETRAINED = Path(__file__).parent / "pretrained"
+_NO_OTHER_TASK = ("action", "bound", "trace_part", "harvest_part")
+"""Testing is expected to differ from training in these."""
+_MOST_NAMED = 3
 
 
 class Actor:
     """A network in one shape of environment, with `predict` as in Stable-Baselines3."""
 
-    def __init__(self, network: Network, shape: Shape) -> None:
-        self._network, self._shape = network, shape
+    plays_batches = True
+
+    def __init__(self, network: Network, shape: Shape, remark: str = "") -> None:
+        self._network, self._shape, self.remark = network, shape, remark
 
     def predict(
         self, observation: Observations, deterministic: bool = True
@@ -42,14 +48,67 @@ class Actor:
         return (actions if np.ndim(observation) > 1 else actions[0]).numpy(), None
 
 
+class _OnOwnBoard(Scheduler):
+    """Plays an agent's action form on a board of its own, and hands on what comes of it."""
+
+    def __init__(self, batch: Batch, form: ActionForm, actor: Actor, form_name: str) -> None:
+        super().__init__(batch)
+        self._form, self._actor, self.remark = form, actor, actor.remark
+        self.has_power, self.has_weights = form_name in POWER_FORMS, form_name == "weights"
+
+    def decide(self, rows: Bools) -> None:
+        form, simulator = self._form, self.batch.simulator
+        if not rows.any():
+            return
+        form.clear(rows)
+        for _ in range(form.steps_per_slot):
+            actions = self._actor.predict(form.view(simulator.observations))[0]
+            form.decode(form.checked(actions, (form.num_envs,)), rows)
+        if len(self.plan.weights):
+            self.plan.weights[rows] = 0.5 * (actions[rows] + 1.0)
+        super().decide(rows)
+        form.clear(rows)
+
+    def decide_one(self, row: int) -> None:
+        power = self._form.power
+        self.enter(row, self._form.board.picks[row], None if power is None else power[row])
+
+
+def _comparable(value: Any) -> Any:
+    """A suite and a command line reach the same file by different paths."""
+    return Path(value).name.replace(".py:", ":") if isinstance(value, str) else value
+
+
 class Agent:
     """A checkpoint's network, and the record of how it was made."""
 
     def __init__(self, network: Network, record: dict[str, Any]) -> None:
         self.network, self.record = network, record
         self.action_form = network.blueprint.action
-        teacher = record.get("warm_start")
-        self.remark = f"warm start: imitated {teacher}" if teacher else ""
+
+    def _trained_with(self, batch: Batch) -> list[str]:
+        """Return the settings of its training that the batch does not have."""
+        fields, now = type(batch.settings).model_fields, batch.settings.record()
+        then = self.record.get("settings", {}) | self.record.get("implied_settings", {})
+        then = {name: then.get(name, field.default) for name, field in fields.items()}
+        return [
+            f"{name}={_comparable(then[name])}"
+            for name in now
+            if name not in _NO_OTHER_TASK and _comparable(then[name]) != _comparable(now[name])
+        ]
+
+    def _remark(self, batch: Batch) -> str:
+        teacher, env_id = (
+            self.record.get("warm_start"),
+            self.record.get("base_env") or self.record.get("env"),
+        )
+        parts = [f"warm start: imitated {teacher}"] if teacher else []
+        if env_id != batch.env_id:
+            parts.append(f"trained on {env_id}")
+        elif other := self._trained_with(batch):
+            more = f" and {len(other) - _MOST_NAMED} more" * (len(other) > _MOST_NAMED)
+            parts.append(f"trained with other settings: {', '.join(other[:_MOST_NAMED])}{more}")
+        return "; ".join(parts)
 
     def _actor(self, batch: Batch, form: ActionForm) -> Actor:
         offered = {feature.name: feature.scope for feature in form.layout.features}
@@ -59,34 +118,21 @@ class Agent:
                 f"the agent was trained on {self.record.get('env')} and reads "
                 f"{', '.join(missing[:4])}, which {batch.env_id} does not show with these settings"
             )
-        return Actor(self.network, shape_of(form, self.action_form))
+        return Actor(self.network, shape_of(form, self.action_form), self._remark(batch))
 
     def model_for(self, batch: Batch) -> Actor:
         """Return a model for environments in the agent's own action form."""
         return self._actor(batch, batch.form)
 
-    def scheduler_for(self, first: Batch) -> Any:
-        """Return a scheduler that plays the agent's form on a board of its own."""
-        if self.action_form == "shares" and not Shares.suits(first.simulator):
+    def scheduler_for(self, batch: Batch) -> Scheduler:
+        """Return a scheduler for environments in any action form."""
+        if self.action_form not in batch.settings.forms():
             raise InputError(
-                f"the agent was trained on {self.record.get('env')} and gives shares, "
-                f"which {first.env_id} does not take"
+                f"the agent was trained on {self.record.get('env')} and gives {self.action_form}, "
+                f"which {batch.env_id} does not take"
             )
-        form_of = cache(lambda batch: FORMS[self.action_form](batch.simulator))
-        actor = self._actor(first, form_of(first))
-
-        def schedule(batch: Batch, row: int) -> Ints:
-            form, rows = form_of(batch), np.arange(batch.num_envs) == row
-            form.clear(rows)
-            for _ in range(form.steps_per_slot):
-                action = actor.predict(form.view(batch.simulator.observations)[row])[0]
-                actions = np.broadcast_to(action, (batch.num_envs, *action.shape))
-                form.decode(form.checked(actions, (batch.num_envs,)), rows)
-            picks = form.board.picks[row].copy()
-            form.clear(rows)
-            return picks
-
-        return schedule
+        form = new_form(self.action_form, batch.simulator)
+        return _OnOwnBoard(batch, form, self._actor(batch, form), self.action_form)
 
 
 def load_agent(path: Path) -> Agent:
@@ -106,7 +152,7 @@ def load_agent(path: Path) -> Agent:
 
 def pretrained(env_id: str, settings: dict[str, Any]) -> Agent:
     """Return the shipped agent that was trained with the most of these settings."""
-    agents = [load_agent(path) for path in sorted(PRETRAINED.glob(f"{env_id}*.safetensors"))]
+    agents = [load_agent(path) for path in shipped_agents(env_id)]
 
     def fit(agent: Agent) -> int:
         return sum(1 if settings.get(k) == v else -1 for k, v in agent.record["settings"].items())

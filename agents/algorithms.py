@@ -9,7 +9,7 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor
 
-from .adapter import NativeVecEnv
+from .adapter import NativeVecEnv, WrappedVecEnv
 from .network import blueprint_for
 from .off_policy import SharedDqnPolicy, SharedSacPolicy
 from .on_policy import MaskableSharedPolicy, MaskableTwinBuffer, SharedPolicy, TwinBuffer
@@ -23,7 +23,7 @@ def _falling(start: float) -> Callable[[float], float]:
     return lambda remaining: start * max(remaining, 0.02)
 
 
-def new_model(recipe: Recipe, envs: NativeVecEnv) -> BaseAlgorithm:
+def new_model(recipe: Recipe, envs: NativeVecEnv | WrappedVecEnv) -> BaseAlgorithm:
     """Return an untrained model with the shared network."""
     blueprint = blueprint_for(envs.shape, recipe.width, recipe.layers, tuple(recipe.ignore))
     common: dict[str, Any] = {

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
+from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
-from noma_gym.loop.vector import VectorEnv
 from noma_gym.policies import make_policy
 
 from .network import Network
@@ -20,9 +20,10 @@ _MAX_NUMBERS = 300_000_000
 
 
 def _record(
-    envs: VectorEnv, recipe: Recipe, seed: int, advance: Callable[..., None]
+    envs: VecEnv, recipe: Recipe, seed: int, advance: Callable[..., None]
 ) -> tuple[Tensor, Tensor]:
-    teacher, observations = make_policy(recipe.warm_start, envs), envs.reset(seed=seed)[0]
+    envs.seed(seed)
+    teacher, observations = make_policy(recipe.warm_start, envs), np.asarray(envs.reset())
     steps = min(recipe.imitation_steps, _MAX_NUMBERS // observations.shape[1])
     seen, done = [], []
     rounds = max(steps // envs.num_envs, 1)
@@ -30,9 +31,7 @@ def _record(
         actions = teacher.predict(observations)[0]
         seen.append(observations)
         done.append(actions)
-        observations, _, terminated, truncated, _ = envs.step(actions)
-        if (terminated | truncated).any():
-            observations = envs.reset(options={"reset_mask": terminated | truncated})[0]
+        observations = np.asarray(envs.step(actions)[0])
         advance(0.5 / rounds)
     return torch.from_numpy(np.concatenate(seen)), torch.from_numpy(np.concatenate(done))
 
@@ -40,7 +39,7 @@ def _record(
 def imitate(
     network: Network,
     shape: Shape,
-    envs: VectorEnv,
+    envs: VecEnv,
     recipe: Recipe,
     seed: int,
     advance: Callable[..., None],

@@ -16,14 +16,19 @@ from . import picks
 from .encoder import CONTESTS, HIDDEN, Dense, Encoder, pooled
 from .shape import Shape
 
+BY_USER = ("shares", "weights")
+"""The action forms that hold a number for each user."""
 _LEAST_SHARE = 1e-6
+_EDGE = 1.0 - 1e-4
+_FIRST_LEVEL = 0.5
+"""Where an untrained network's power starts, before the squash: links are on, at low power."""
 _CRITIC_LINK_WIDTH = 16
 
 
 class Blueprint(Checked):
     """All that is needed to build a network again."""
 
-    action: Literal["assignment", "scores", "sequential", "shares"]
+    action: Literal["assignment", "scores", "sequential", "shares", "power", "weights"]
     features: dict[str, Scope]
     width: Annotated[Count, Field(le=1024, multiple_of=CONTESTS)]
     layers: Annotated[Count, Field(le=32)]
@@ -34,7 +39,7 @@ def blueprint_for(
 ) -> Blueprint:
     """Return a network that reads an environment's features, but for those in `ignore`."""
     features = {each.name: each.scope for each in shape.layout.features if each.name not in ignore}
-    if shape.action != "shares" and not {"link", "subcarrier"} & set(features.values()):
+    if shape.action not in BY_USER and not {"link", "subcarrier"} & set(features.values()):
         return blueprint_for(shape, width, layers)
     return Blueprint(action=shape.action, features=features, width=width, layers=layers)  # type: ignore[arg-type]
 
@@ -85,6 +90,17 @@ class Shares(Scores):
 
     def score(self, actions: Tensor) -> tuple[Tensor, Tensor]:
         return super().score((0.5 * (actions + 1.0)).clamp(min=_LEAST_SHARE).log())
+
+
+class Squashed(Scores):
+    """Normal numbers under tanh, for the forms in which an action's size matters."""
+
+    def sample(self, deterministic: bool = False) -> Tensor:
+        return super().sample(deterministic).tanh().clamp(-_EDGE, _EDGE)
+
+    def score(self, actions: Tensor) -> tuple[Tensor, Tensor]:
+        # The slope of tanh does not depend on the network, so it drops out of every ratio.
+        return super().score(actions.clamp(-_EDGE, _EDGE).atanh())
 
 
 class Critic(nn.Module):
@@ -143,6 +159,11 @@ class Network(nn.Module):
             mean, log_std = outputs.mean(1).unbind(-1)
             mean = (mean + HIDDEN * (1.0 - present)).log_softmax(-1).clamp(min=-12.0) - 1.0
             return Shares(mean, (log_std - 1.5).clamp(-4.0, 0.0), present)
+        if shape.action == "weights":
+            mean, log_std = outputs.mean(1).unbind(-1)
+            return Squashed(mean, (log_std - 1.0).clamp(-4.0, 0.0), present)
         mean, log_std = outputs.transpose(1, 2).flatten(1, 2).unbind(-1)
         counted = present.repeat_interleave(shape.layout.num_subcarriers, dim=1)
+        if shape.action == "power":
+            return Squashed(mean + _FIRST_LEVEL, (log_std - 1.5).clamp(-4.0, 0.0), counted)
         return Scores(mean, (log_std - 1.0).clamp(-4.0, 1.0), counted)

@@ -70,13 +70,13 @@ class _Critics(BaseModel):
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         layout = self.shape.layout
-        scores = torch.reshape(actions, (len(obs), *layout.shape("link")))
+        scores = torch.reshape(actions, (len(obs), layout.num_users, -1))
         pairs = zip(self.encoders, self.heads, strict=True)
         return tuple(head(pooled(*encoder(obs, layout, scores))) for encoder, head in pairs)
 
 
 class SharedSacPolicy(SACPolicy):
-    """For the `scores` form."""
+    """For the `scores`, `power` and `weights` forms."""
 
     def __init__(self, *args: Any, shape: Shape, blueprint: Blueprint, **kwargs: Any) -> None:
         self.shape, self.blueprint = shape, blueprint

@@ -10,14 +10,14 @@ from pydantic import ConfigDict, Field, model_validator
 
 from noma_gym.base.errors import InputError, check_size, unknown
 from noma_gym.base.validation import Checked, Count, Flag, Positive, Real, Share, Whole
-from noma_gym.loop.batch import simulator_type
+from noma_gym.loop.task import Task, batch_of
 
 Algorithm = Literal["ppo", "maskable-ppo", "sac", "dqn"]
 _SPELLINGS = {"ppo": "ppo", "maskableppo": "maskable-ppo", "sac": "sac", "dqn": "dqn"}
 _FORMS = {
-    "ppo": ("assignment", "scores", "sequential", "shares"),
+    "ppo": ("assignment", "scores", "sequential", "shares", "power", "weights"),
     "maskable-ppo": ("sequential", "assignment"),
-    "sac": ("scores",),
+    "sac": ("scores", "power", "weights"),
     "dqn": ("sequential",),
 }
 
@@ -71,28 +71,34 @@ class Recipe(Checked):
         """Whether training needs the last observation of an episode."""
         return self.gamma > 0 or self.algo in ("sac", "dqn")
 
-    def training_settings(self, env_id: str, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the user's settings, and those of the recipe that agree with them."""
-        settings = {**given, "action": self.action}
-        for name, value in self.settings.items():
-            with contextlib.suppress(InputError):
-                simulator_type(env_id).settings_type(**{name: value} | settings)
-                settings.setdefault(name, value)
-        return settings
+    def training_task(self, task: Task) -> Task:
+        """Return the task with those of the recipe's settings that agree with the user's.
+
+        They are short cuts, such as episodes of one slot, and a user's code may need what they
+        leave out. So a task with any such code gets none.
+        """
+        task = task.changed({"action": self.action})
+        given = batch_of(task.single()).settings
+        for name, value in self.settings.items() if task.is_native and not given.plugins() else ():
+            if name not in given.model_fields_set:
+                with contextlib.suppress(InputError):
+                    shortened = task.changed({name: value})
+                    shortened.single()
+                    task = shortened
+        return task
 
 
 def recipe_for(
     env_id: str, algo: str | None, action: str | None, changes: Mapping[str, Any]
 ) -> Recipe:
-    """Return the defaults, then the environment's keys, then the algorithm's, then `changes`."""
+    """Return the defaults, then the environment's, algorithm's and form's keys, then `changes`."""
     book = tomllib.loads((Path(__file__).parent / "recipes.toml").read_text(encoding="utf-8"))
-    keys = book["default"] | book[env_id]
+    keys = book["default"] | book.get(env_id, book["other"])
     if algo is not None:
         plain = str(algo).lower().replace("-", "").replace("_", "")
         if plain not in _SPELLINGS:
             raise unknown("algorithm", algo, _FORMS)
         keys |= book.get(_SPELLINGS[plain], {}) | {"algo": _SPELLINGS[plain]}
     keys["action"] = action or keys["action"]
-    if keys["action"] == "sequential":
-        keys |= book["sequential"]
+    keys |= book.get(keys["action"], {})
     return Recipe(**keys | dict(changes))

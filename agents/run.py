@@ -1,15 +1,18 @@
 """A training run's folder: its checkpoints, its record and its learning curve."""
 
+import itertools
 import json
 import shlex
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from noma_gym.base.charts import Chart, Series
 from noma_gym.base.errors import InputError
-from noma_gym.base.files import write_file, write_json
+from noma_gym.base.files import read_json, write_file, write_json
 from noma_gym.base.validation import Checked, Seed
 from noma_gym.base.version import versions
 
@@ -28,23 +31,46 @@ class Plan(Checked):
     seed: Seed
     recipe: Recipe
     command: str
+    wrappers: list[str] = Field(default_factory=list)
+    base_env: str | None = None
+    """The environment behind `env`, if that is a variant."""
+    implied_settings: dict[str, Any] = Field(default_factory=dict)
+    """Those that a variant or a trace has set."""
+    not_stored: list[str] = Field(default_factory=list)
+    """The settings that hold code or an array, which a record can only name."""
+
+
+def _assignments(flag: str, values: Mapping[str, Any]) -> list[str]:
+    texts = (each if isinstance(each, str) else json.dumps(each) for each in values.values())
+    return [word for pair in zip(values, texts, strict=True) for word in (flag, "=".join(pair))]
+
+
+def _task_words(settings: Mapping[str, Any], wrappers: Iterable[str]) -> list[str]:
+    return _assignments("--set", settings) + [w for each in wrappers for w in ("--wrapper", each)]
 
 
 def command_for(
-    env_id: str, settings: dict[str, Any], options: dict[str, Any], changes: dict[str, Any]
+    env_id: str,
+    settings: Mapping[str, Any],
+    wrappers: Iterable[str],
+    options: Mapping[str, Any],
+    changes: Mapping[str, Any],
 ) -> str:
     """Return the command line that makes a run again."""
-    words = ["noma-gym", "train", env_id]
-    words += [
-        word
-        for name, value in options.items()
-        if value is not None
-        for word in (f"--{name}", str(value))
-    ]
-    for flag, values in (("--set", settings), ("--recipe", changes)):
-        for name, value in values.items():
-            words += [flag, f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
-    return shlex.join(words)
+    given = ((f"--{name}", str(value)) for name, value in options.items() if value is not None)
+    words = ["noma-gym", "train", env_id, *itertools.chain(*given)]
+    return shlex.join(words + _task_words(settings, wrappers) + _assignments("--recipe", changes))
+
+
+def test_command(folder: Path, env_id: str) -> str:
+    """Return the command line that evaluates a run under its settings, on data it has not seen."""
+    record = read_json(folder / "run.json")
+    settings = {
+        name: "test" if name.endswith("_part") and value == "train" else value
+        for name, value in record["settings"].items()
+    }
+    words = ["noma-gym", "evaluate", env_id, "--policy", str(folder)]
+    return shlex.join(words + _task_words(settings, record.get("wrappers", ())))
 
 
 class Run:
@@ -61,7 +87,9 @@ class Run:
         """Return a run as of its last checkpoint."""
         tensors, record = read_checkpoint(folder / LAST)
         try:
-            run = cls(folder, Plan(**{name: record[name] for name in Plan.model_fields}))
+            fields = Plan.model_fields.items()
+            held = [name for name, field in fields if name in record or field.is_required()]
+            run = cls(folder, Plan(**{name: record[name] for name in held}))
             run.reference, run.curve = record["reference"], record["curve"]
         except KeyError as error:
             raise InputError(

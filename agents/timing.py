@@ -3,8 +3,7 @@
 import time
 from typing import Any
 
-from noma_gym.loop.batch import Batch
-from noma_gym.loop.vector import VectorEnv
+from noma_gym.loop.task import Task
 
 from .adapter import NativeVecEnv
 from .algorithms import new_model
@@ -26,8 +25,8 @@ class _Timed(NativeVecEnv):
 def environment_percent(env_id: str) -> float:
     """Return the share of the recipe's updates that the environment and its adapter take."""
     recipe = recipe_for(env_id, None, None, {})
-    batch = Batch(env_id, recipe.num_envs, recipe.training_settings(env_id, {}))
-    envs = _Timed(VectorEnv(batch), recipe.twins, infos=False, bootstrap=recipe.bootstraps)
+    native = recipe.training_task(Task(env_id)).vector(recipe.num_envs)
+    envs = _Timed(native, recipe.twins, infos=False, bootstrap=recipe.bootstraps)
     envs.seed(0)
     model = new_model(recipe, envs).learn(1)  # Compiles.
     envs.seconds, start = 0.0, time.perf_counter()

@@ -4,14 +4,15 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from helpers import IDS, mean_return, python
+from helpers import IDS, ROOT, mean_return, python
 
 import noma_gym
-from noma_gym.agents.agent import PRETRAINED
 from noma_gym.agents.checkpoint import read_checkpoint, write_checkpoint
 from noma_gym.agents.picks import OUTPUTS, Picks, terms_of
 from noma_gym.base.problem import Quotas
 from noma_gym.loop.batch import simulator_type
+
+PRETRAINED = ROOT / "agents" / "pretrained"
 
 
 @pytest.fixture(autouse=True)
