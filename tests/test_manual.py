@@ -9,10 +9,12 @@ import subprocess
 import sys
 import warnings
 
+import gymnasium as gym
 import pytest
 from helpers import IDS, ROOT
 
 import noma_gym
+from noma_gym.base import registry
 from noma_gym.loop.batch import simulator_type
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,16 +24,43 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["stock_sb3", "own_scheduler", "custom_network", "own_trace"])
-def test_example_comes_near_the_optimum(name, in_tmp, monkeypatch):
+@pytest.fixture
+def example(in_tmp, monkeypatch):
+    """Run an example, and return the mean returns in its table."""
     reports, evaluate = [], noma_gym.evaluate
     monkeypatch.setattr(
         noma_gym, "evaluate", lambda *args, **keys: reports.append(evaluate(*args, **keys))
     )
     monkeypatch.setattr("noma_gym.agents.training._CHECKPOINTS", 2)
-    runpy.run_path(f"{ROOT}/examples/{name}.py")
-    optimal, own, _ = (entry["return"]["mean"] for entry in reports[0]["policies"].values())
+    monkeypatch.setattr(registry, "ENVIRONMENTS", dict(registry.ENVIRONMENTS))
+
+    def run(name):
+        runpy.run_path(f"{ROOT}/examples/{name}.py", run_name="__main__")
+        gym.registry.pop("Freshness-v0", None)
+        return [entry["return"]["mean"] for entry in reports[0]["policies"].values()]
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["stock_sb3", "own_scheduler", "custom_network", "own_trace"])
+def test_example_comes_near_the_optimum(name, example):
+    optimal, own, _ = example(name)
     assert own > 0.93 * optimal
+
+
+@pytest.mark.parametrize(
+    ("name", "least", "most"),
+    [
+        ("own_reward", 3, 5),
+        ("sac_power", 0.85, 1),
+        ("own_channel", 0.999, 1),
+        ("own_allocator", 0.8, 0.9),
+        ("own_environment", 0.7, 0.85),
+    ],
+)
+def test_example_sets_its_second_policy_beside_its_first(name, least, most, example):
+    first, second, _ = example(name)
+    assert least < second / first <= most
 
 
 def test_minari_example(in_tmp, monkeypatch, capsys):
