@@ -10,7 +10,9 @@ import hashlib
 import inspect
 import pickle
 import sys
+import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
+from noma_gym.base.errors import InputError
 from noma_gym.base.fingerprint import fingerprint
 from noma_gym.base.notices import say_once
 
@@ -29,6 +32,18 @@ COMPILING, UNWRITABLE = "compiling", "unwritable"
 """The topics of the cache's notices."""
 
 _FORMAT = 1
+
+
+@dataclass
+class Tally:
+    """What became of the kernels that a process compiled."""
+
+    stored: set[str] = field(default_factory=set)
+    trouble: str = ""
+    """Why one could not be kept."""
+
+
+tally = Tally()
 
 
 @functools.cache
@@ -43,12 +58,34 @@ def _toolchain(generator: Any) -> str:
     )
 
 
-def cache_folders(source: Path) -> list[Path]:
+def _cache_folders(source: Path) -> list[Path]:
     """Where the kernels of a source file are looked for. They go to the first that takes them."""
     if config.CACHE_DIR:
         return [Path(config.CACHE_DIR, "noma_gym")]
     user_wide = AppDirs(appname="numba", appauthor=False).user_cache_dir
     return [source.parent / "__pycache__", Path(user_wide, "noma_gym")]
+
+
+def _write_somewhere(folders: list[Path], write: Callable[[Path], None]) -> str:
+    """Write in the first folder that allows it. If none does, return what to tell the user."""
+    for folder in folders:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            write(folder)
+            return ""
+        except OSError as error:
+            cause = f"{folder}: {error.strerror}"
+    return (
+        f"compiled kernels cannot be kept in a cache ({cause}), so every run compiles them again; "
+        "set NUMBA_CACHE_DIR to a writable folder with free space"
+    )
+
+
+def check_writable() -> None:
+    """Raise a ValueError if no folder would take the package's kernels."""
+    folders = _cache_folders(Path(__file__))
+    if trouble := _write_somewhere(folders, lambda at: tempfile.TemporaryFile(dir=at).close()):
+        raise InputError(trouble)
 
 
 def _checksum(name: str, code: bytes) -> bytes:
@@ -67,7 +104,7 @@ class KernelCache(caching.NullCache):
         return f"{self._function.__name__.strip('<>')}-{digest}"
 
     def _folders(self) -> list[Path]:
-        return cache_folders(Path(inspect.getfile(self._function)))
+        return _cache_folders(Path(inspect.getfile(self._function)))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the stored kernel, or None after saying that it has to be compiled."""
@@ -91,17 +128,14 @@ class KernelCache(caching.NullCache):
         if library.has_dynamic_globals or not getattr(library, "is_current", lambda: True)():
             return
         name, code = self._name(signature, result.codegen), serialize.dumps(result._reduce())
-        for folder in self._folders():
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                files = caching.IndexDataCacheFile(folder, name, _FORMAT)
-                files.flush()  # Or `save` would read the index, which may be the damaged file.
-                files.save(name, (_checksum(name, code), code))
-                return
-            except OSError as error:
-                cause = f"{folder}: {error.strerror}"
-        say_once(
-            UNWRITABLE,
-            f"compiled kernels cannot be kept ({cause}), so every run compiles them again; "
-            "set NUMBA_CACHE_DIR to a writable folder with free space",
-        )
+
+        def write(folder: Path) -> None:
+            files = caching.IndexDataCacheFile(folder, name, _FORMAT)
+            files.flush()  # Or `save` would read the index, which may be the damaged file.
+            files.save(name, (_checksum(name, code), code))
+
+        if trouble := _write_somewhere(self._folders(), write):
+            tally.trouble = trouble
+            say_once(UNWRITABLE, trouble)
+        else:
+            tally.stored.add(name)

@@ -11,6 +11,7 @@ from noma_gym.base.version import __version__
 from noma_gym.cli import (
     bench,
     benchmark,
+    compile,
     evaluate,
     listing,
     render,
@@ -37,6 +38,7 @@ for name, module in {
     "solve": solve,
     "trace": trace,
     "tune": tune,
+    "compile": compile,
     "bench": bench,
     "reproduce": reproduce,
 }.items():

@@ -1,6 +1,8 @@
 """Start-up time and memory."""
 
 import gc
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from noma_gym.speed.timing import vector_stepping
+from noma_gym.speed.timing import cart, seconds_per_call, vector_stepping
 
 _ARRAY_BYTES = 100_000_000
 _FIRST_STEP = """
@@ -23,20 +25,31 @@ env.step(env.action_space.sample())
 """
 
 
-def _run(code: str) -> str:
-    return subprocess.run(
-        [sys.executable, "-c", code], check=True, capture_output=True, text=True
-    ).stdout
+def _run(code: str, **variables: str) -> str:
+    words, environment = [sys.executable, "-c", code], os.environ | variables
+    return subprocess.run(words, check=True, capture_output=True, text=True, env=environment).stdout
+
+
+def _first_step(env_id: str, **variables: str) -> float:
+    start = time.perf_counter()
+    _run(_FIRST_STEP.format(env_id=env_id), **variables)
+    return time.perf_counter() - start
 
 
 def first_step_seconds(env_id: str) -> float:
     """Return the time from starting Python to the first step's end, once kernels are cached."""
-    seconds = []
+    return min(_first_step(env_id) for _ in range(3))
+
+
+def cold_start_megacarts(env_id: str) -> float:
+    """Return the same time with an empty cache, in millions of carts: the median of three."""
+    carts, unit = [], cart()
     for _ in range(3):
-        start = time.perf_counter()
-        _run(_FIRST_STEP.format(env_id=env_id))
-        seconds.append(time.perf_counter() - start)
-    return min(seconds)
+        with tempfile.TemporaryDirectory() as empty:
+            carts.append(
+                _first_step(env_id, NUMBA_CACHE_DIR=empty) / seconds_per_call(unit, 30_000)
+            )
+    return statistics.median(carts) / 1e6
 
 
 def _print_megabytes(env_id: str, num_envs: int, steps: int) -> None:

@@ -116,6 +116,11 @@ def _footprint(env_id: str, steps: int = 10**6) -> Iterator[Workload]:
     )
 
 
+def _cold_start(env_id: str, limit: float) -> Workload:
+    measure = partial(footprint.cold_start_megacarts, env_id)
+    return Workload(f"{env_id}: first step with an empty cache", "million carts", limit, measure)
+
+
 def _training_share() -> float:
     return registry.load_from_agents("timing:environment_percent")("NomaWsr-v0")
 
@@ -130,6 +135,7 @@ def workloads() -> Iterator[Workload]:
     yield _noma_solve("optimal", 10)
     yield _noma_solve("jspa", 50)
     yield from _footprint("NomaWsr-v0")
+    yield _cold_start("NomaWsr-v0", 1)
     if find_spec("stable_baselines3"):
         yield Workload("NomaWsr-v0: environment and adapter in training", "%", 10, _training_share)
     yield _step("NomaFair-v0", None)
@@ -147,6 +153,7 @@ def workloads() -> Iterator[Workload]:
     yield from _against_slsqp(1)
     yield from _against_slsqp(2)
     yield from _footprint("HarvestingHetNet-v0", 20_000)
+    yield _cold_start("HarvestingHetNet-v0", 2)
     yield _step_over_parent("NomaQueues-v0", "NomaWsr-v0")
     yield _step_over_parent("FadingOfdma-v0", "OverloadedOfdma-v0")
     yield _step_over_parent("SolarHetNet-v0", "HarvestingHetNet-v0")
