@@ -12,9 +12,10 @@ import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.logger import Logger
 
 from noma_gym.base.errors import check_size
+from noma_gym.base.locks import locked_folder
 from noma_gym.base.progress import progress_bar
 from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.seeds import TRAINING_SEED, VALIDATION_SEED
@@ -23,6 +24,7 @@ from noma_gym.loop.task import Task, batch_of
 from .adapter import vec_env_of
 from .agent import Agent
 from .algorithms import new_model
+from .events import EventFile
 from .imitation import imitate
 from .opening import Request, open_run
 from .run import Plan, Run
@@ -118,7 +120,7 @@ def _carry_out(run: Run, task: Task, quiet: bool) -> None:
         model.set_logger(Logger(None, []))
         if not run.curve:
             monitor.checkpoint(model)
-        model.set_logger(Logger(None, [TensorBoardOutputFormat(str(run.folder / "tensorboard"))]))
+        model.set_logger(Logger(None, [EventFile(run.folder / "tensorboard")]))
         monitor.advance(done)
         if done < recipe.steps:
             model.learn(recipe.steps - done, monitor, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
@@ -158,10 +160,12 @@ def train(
     """
     folder, task = Path(out).expanduser(), Task(env_id, settings, wrappers)
     request = Request(task, steps, seed, algo, warm_start, dict(recipe or {}))
-    run, task = open_run(folder, request, resume=resume)
-    torch.set_flush_denormal(True)  # Sharp softmaxes make many, and each costs a hundred cycles.
-    try:
-        _carry_out(run, task, quiet)
-    finally:
-        torch.set_flush_denormal(False)
+    with locked_folder(folder):
+        run, task = open_run(folder, request, resume=resume)
+        # Sharp softmaxes make many denormal numbers, and each costs a hundred cycles.
+        torch.set_flush_denormal(True)
+        try:
+            _carry_out(run, task, quiet)
+        finally:
+            torch.set_flush_denormal(False)
     return folder

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from noma_gym.base.errors import InputError
-from noma_gym.base.files import check_free_file, write_file
+from noma_gym.base.files import write_file
+from noma_gym.base.locks import reserved_file
 from noma_gym.cli.options import (
     AllowPickle,
     Assignments,
@@ -42,7 +43,7 @@ def run(
     out = out or unused_path(Path(f"{task.name}.gif"))
     if out.suffix.lower() != ".gif":
         raise InputError(f"--out should end in .gif, not {out}")
-    check_free_file(out, overwrite=overwrite)
     chosen = parse_policies(policies or [task.family.main_baselines[0], "random"], allow_pickle)
-    write_file(out, film(task, chosen, seed, slots))
+    with reserved_file(out, overwrite=overwrite):
+        write_file(out, film(task, chosen, seed, slots))
     print(f"Saved to {out}")

@@ -1,5 +1,6 @@
 """`noma-gym reproduce`."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 from noma_gym.base import registry
 from noma_gym.base.errors import InputError
 from noma_gym.base.files import is_free_folder, write_json
+from noma_gym.base.locks import locked_folder
 from noma_gym.base.version import versions
 from noma_gym.cli.options import AsJson, print_json
 
@@ -25,10 +27,15 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Set the papers' claims beside what this package measures."""
+    with locked_folder(out) if out else contextlib.nullcontext():
+        if out and not is_free_folder(out):
+            raise InputError(f"{out} already exists; choose another folder or remove it")
+        _reproduce(paper, out, quick=quick, as_json=as_json)
+
+
+def _reproduce(paper: str | None, out: Path | None, *, quick: bool, as_json: bool) -> None:
     from noma_gym.reports.documents import Document, write_document
 
-    if out and not is_free_folder(out):
-        raise InputError(f"{out} already exists; choose another folder or remove it")
     results = registry.load("noma_gym.baselines.reproductions:reproduce")(
         paper, quick=quick, quiet=as_json
     )

@@ -1,12 +1,14 @@
 """`noma-gym tune`."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from noma_gym.base import registry
-from noma_gym.base.files import check_free_file, write_json
+from noma_gym.base.files import write_json
+from noma_gym.base.locks import reserved_file
 from noma_gym.base.tables import Table
 from noma_gym.cli.options import Assignments, EnvId, Overwrite, Wrappers, parse_task
 
@@ -23,11 +25,10 @@ def run(
 ) -> None:
     """Tune an environment's classical policies on validation seeds."""
     task = parse_task(env_id, assignments, wrappers)
-    if out:
-        check_free_file(out, overwrite=overwrite)
-    tuning = registry.load("noma_gym.baselines.planning.tuning:tune")(task, episodes)
-    if out:
-        write_json(out, tuning.model_dump())
+    with reserved_file(out, overwrite=overwrite) if out else contextlib.nullcontext():
+        tuning = registry.load("noma_gym.baselines.planning.tuning:tune")(task, episodes)
+        if out:
+            write_json(out, tuning.model_dump())
     rows = [
         [
             name,
