@@ -4,6 +4,8 @@ import io
 from dataclasses import dataclass
 from typing import Any
 
+from noma_gym.base.terminal import printable
+
 _WIDEST = 200
 
 
@@ -34,6 +36,11 @@ class Table:
             used += needed
         return parts
 
+    def _printable(self) -> "Table":
+        headings, *rows = ([printable(cell) for cell in row] for row in [self.headings, *self.rows])
+        title, note = printable(self.title), printable(self.note)
+        return Table(title, headings, rows, note, self.text_columns)
+
     def _print(self, console: Any) -> None:
         from rich import box  # slow to import
         from rich.table import Table as RichTable
@@ -61,7 +68,7 @@ class Table:
         console = Console(markup=False, highlight=False, emoji=False)
         if not console.is_terminal:
             console.width = _WIDEST
-        self._print(console)
+        self._printable()._print(console)
 
     def text(self) -> str:
         """Return what `show` would write to a file."""
@@ -69,5 +76,7 @@ class Table:
 
         file = io.StringIO()
         options: dict[str, Any] = {"force_terminal": False, "force_jupyter": False}
-        self._print(Console(file=file, width=_WIDEST, markup=False, emoji=False, **options))
-        return file.getvalue()
+        console = Console(file=file, width=_WIDEST, markup=False, emoji=False, **options)
+        self._printable()._print(console)
+        text = file.getvalue()
+        return text if printable("─") == "─" else text.replace("─", "-")

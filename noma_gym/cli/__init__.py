@@ -1,5 +1,6 @@
 """The `noma-gym` command."""
 
+import errno
 import os
 import sys
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 import typer
 
 from noma_gym.base.errors import InputError
+from noma_gym.base.terminal import never_fail_to_print
 from noma_gym.base.version import __version__
 from noma_gym.cli import (
     bench,
@@ -60,12 +62,21 @@ def _options(
     """Train and compare radio schedulers."""
 
 
+def _refuse(cause: str) -> None:
+    print(f"Error: {cause}", file=sys.stderr)
+    sys.exit(2)
+
+
 def main() -> None:
     """Run the command. Bad input exits with status 2 and one message."""
     # The networks are small: more threads gain little, and stall when the cores are busy.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    never_fail_to_print()
     try:
         app(prog_name="noma-gym")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        _refuse(str(error))
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO):
+            raise
+        _refuse(f"cannot use {error.filename or 'the disk'}: {error.strerror}")
