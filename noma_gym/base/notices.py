@@ -8,6 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+PARENT = "NOMA_GYM_PARENT"
+"""The variable that names a worker's parent, where `multiprocessing` does not know it."""
 _topics: set[str] = set()
 
 
@@ -22,7 +24,9 @@ def _marks(pid: int) -> Path:
 def _is_first(topic: str) -> bool:
     parent = multiprocessing.parent_process()
     try:
-        (_marks(parent.pid if parent and parent.pid else os.getpid()) / topic).mkdir(parents=True)
+        (_marks(int(os.getenv(PARENT) or (parent and parent.pid) or os.getpid())) / topic).mkdir(
+            parents=True
+        )
     except FileExistsError:
         return False
     except Exception:  # With no place for a mark, or no parent left, each process speaks.

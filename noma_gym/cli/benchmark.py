@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from noma_gym.base.errors import InputError
+from noma_gym.base.locks import locked_folder
 from noma_gym.cli.options import AllowPickle
 
 EXAMPLE = "suite.toml --out results --jobs 2"
@@ -21,6 +22,7 @@ def run(
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
     ] = None,
+    redo: Annotated[bool, typer.Option("--redo", help="Reuse nothing that --out holds.")] = False,
     allow_pickle: AllowPickle = False,
 ) -> None:
     """Run environments × settings × policies × seeds, and write a report.
@@ -35,11 +37,15 @@ def run(
     if cluster and jobs > 1:
         raise InputError("give --jobs or --cluster, not both")
     suite = read_suite(suite_file or STANDARD, episodes)
-    results = run_suite(suite, out, processes=jobs, cluster=cluster, allow_pickle=allow_pickle)
-    document = summary.document(results)
-    page = write_document(document, out, summary.data_tables(results))
+    with locked_folder(out):
+        results, total, reused = run_suite(
+            suite, out, processes=jobs, cluster=cluster, allow_pickle=allow_pickle, redo=redo
+        )
+        document = summary.document(results)
+        page = write_document(document, out, summary.data_tables(results))
     for table in document.tables():
         table.show()
+    print(f"Reused {reused} of {total} jobs." + " --redo runs them again." * bool(reused))
     print(f"Report: {page}")
     if summary.failures(results):
         raise typer.Exit(1)

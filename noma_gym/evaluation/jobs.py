@@ -1,6 +1,5 @@
 """A suite's work in small jobs, each of which can run in any process."""
 
-import contextlib
 import hashlib
 import json
 import os
@@ -8,19 +7,20 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from noma_gym.base.errors import InputError
+from noma_gym.base.settings import STAGES
 from noma_gym.base.user_code import describe_failure, forget_files
 from noma_gym.base.version import versions
 from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.report import legend_of
+from noma_gym.evaluation.sources import contents_digest, installation_digest, package_digests
 from noma_gym.evaluation.suite import Entrant, Suite
 from noma_gym.loop.task import Task
 from noma_gym.policies.entries import CHOICES, Entry, entry_of
-from noma_gym.policies.making import policy_names, trusted
+from noma_gym.policies.making import TrustedZip, policy_names, trusted
 
 RESULTS_FORMAT = 1
 _EPISODES_PER_JOB = 50
@@ -34,7 +34,7 @@ class Job(NamedTuple):
     """Some episodes of one policy in one cell."""
 
     key: str
-    """Changes with anything that could change the result."""
+    """Changes with all that is known beforehand to change the result."""
     cell: int
     entrant: str
     run: int
@@ -42,6 +42,8 @@ class Job(NamedTuple):
     """The arguments of its `Task`."""
     policy: Entry
     seeds: range
+    code: tuple[str, ...]
+    """The user's modules and files that it names."""
 
 
 def _entry(suite: Suite, env_id: str, entrant: Entrant, written: str, allow_pickle: bool) -> Entry:
@@ -61,26 +63,19 @@ def _named_files(values: Iterable[Any]) -> list[Path]:
     return [Path(each) for each in texts if Path(each).is_absolute()]
 
 
-def _digest(files: Iterable[Path]) -> str:
-    total = hashlib.sha256()
-    for path in sorted(each for each in files if each.is_file()):
-        with path.open("rb") as file:
-            total.update(hashlib.file_digest(file, "sha256").digest())
-    return total.hexdigest()
-
-
-def _package_digest() -> str:
-    """Covers the code, the tunings and the shipped agents, which can change under one version."""
-    specs = (find_spec(f"noma_gym{part}") for part in ("", ".baselines", ".agents"))
-    folders = {Path(spec.origin).parent for spec in specs if spec and spec.origin}
-    files = {path for folder in folders for path in folder.rglob("*")}
-    return _digest(path for path in files if "__pycache__" not in path.parts)
+def _named_code(task: tuple[str, dict[str, Any], list[str]], entry: Entry) -> tuple[str, ...]:
+    settings = task[1] | entry.settings
+    named = [task[0], *task[2], *map(settings.get, STAGES), entry.policy, *entry.wrappers]
+    sources = {each.rpartition(":")[0] for each in named if isinstance(each, str)}
+    pickles = [str(entry.policy)] * isinstance(entry.policy, TrustedZip)  # These import code too.
+    return tuple(sorted(sources - {""}) + pickles)
 
 
 def jobs_of(suite: Suite, allow_pickle: bool) -> Iterator[Job]:
     """Split a suite into jobs, the same ones for any number of workers."""
-    package = _package_digest()
-    contents = cache(lambda path: _digest([path, *path.glob("*")]))
+    ours, contents = [package_digests(), versions()], cache(contents_digest)
+    # The same name is another module under another search path.
+    imports = cache(lambda: [installation_digest(), str(Path.cwd()), os.getenv("PYTHONPATH")])
     for index, cell in enumerate(suite.cells):
         task, seeds = suite.task(cell), range(cell.seed, cell.seed + cell.episodes)
         env_id = Task(task[0]).env_id
@@ -89,23 +84,25 @@ def jobs_of(suite: Suite, allow_pickle: bool) -> Iterator[Job]:
                 entry = _entry(suite, env_id, entrant, written, allow_pickle)
                 named = [task[0], *task[1].values(), *task[2], entry.policy]
                 files = _named_files([*named, *entry.settings.values(), *entry.wrappers])
-                identity = json.dumps([package, index, entrant.name, run, *map(contents, files)])
-                stem = hashlib.sha256(identity.encode()).hexdigest()[:16]
+                code = _named_code(task, entry)
+                identity = [ours, index, entrant.name, run, *map(contents, files)]
+                identity += [code, imports()] if code else []
+                stem = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
                 for at in range(0, len(seeds), _EPISODES_PER_JOB):
                     some = seeds[at : at + _EPISODES_PER_JOB]
-                    yield Job(f"{stem}-{some[0]}", index, entrant.name, run, task, entry, some)
+                    key = f"{stem}-{some[0]}"
+                    yield Job(key, index, entrant.name, run, task, entry, some, code)
 
 
 def run_job(job: Job) -> Result:
     """Return a job's episodes, or under `error` why it failed."""
     forget_files()
     try:
-        with contextlib.redirect_stdout(sys.stderr):
-            player = Player(job.entrant, job.policy, Task(*job.task))
-            _latest[:] = [player]
-            if "torch" in sys.modules:  # Sums depend on the number of threads in their last bits.
-                sys.modules["torch"].set_num_threads(1)
-            returns, metrics, seconds = player.play(job.seeds)
+        player = Player(job.entrant, job.policy, Task(*job.task))
+        _latest[:] = [player]
+        if "torch" in sys.modules:  # Sums depend on the number of threads in their last bits.
+            sys.modules["torch"].set_num_threads(1)
+        returns, metrics, seconds = player.play(job.seeds)
     except (Exception, SystemExit) as error:
         return {"error": str(error) if isinstance(error, InputError) else describe_failure(error)}
     return {

@@ -1,68 +1,60 @@
-"""Running jobs here, in local processes, or on a Dask cluster."""
+"""Sharing jobs among local processes, or among the workers of a Dask cluster."""
 
-import multiprocessing
-import os
+import queue
 import threading
-from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from multiprocessing import connection
+import uuid
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from noma_gym.base.errors import InputError
-from noma_gym.evaluation.jobs import Job, Result, run_job
+from noma_gym.evaluation.jobs import Job, Result
+from noma_gym.evaluation.runner import Runner
 
-_CRASH = {"error": "the policy ended its process"}
 _CONNECT_S = 10
 _WORKERS_S = 600
 
-Results = Iterator[tuple[Job, Result]]
-
-
-def _start_worker() -> None:
-    """Use one thread, and never outlive the parent."""
-    os.environ["OMP_NUM_THREADS"] = "1"
-    parent = multiprocessing.parent_process()
-
-    def leave_with_parent() -> None:
-        connection.wait([parent.sentinel])  # type: ignore[union-attr]
-        os._exit(1)
-
-    threading.Thread(target=leave_with_parent, daemon=True).start()
-
-
-def _until_crash(waiting: deque[Job], processes: int, suspects: list[Job]) -> Results:
-    """Work through `waiting`. If a process dies, the jobs then under way go to `suspects`."""
-    running: dict[Future[Result], Job] = {}
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_worker)
-    try:
-        while waiting or running:
-            while waiting and len(running) < 2 * processes - 1:
-                future = pool.submit(run_job, waiting[0])
-                running[future] = waiting.popleft()
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                result = future.result()
-                yield running.pop(future), result
-    except BrokenProcessPool:
-        suspects += running.values()
-    finally:
-        pool.shutdown(cancel_futures=True)
+Results = Generator[tuple[Job, Result], None, None]
+_of_thread = threading.local()
 
 
 def locally(jobs: Sequence[Job], processes: int) -> Results:
-    """Give each job's result as it comes. A policy that kills its process fails alone."""
-    waiting, guilty = deque(jobs), set()
-    while waiting:
-        suspects: list[Job] = []
-        yield from _until_crash(waiting, min(processes, len(waiting)), suspects)
-        for job in suspects:
-            crashed: list[Job] = []
-            if (job.cell, job.entrant) not in guilty:
-                yield from _until_crash(deque([job]), 1, crashed)
-            if crashed:
-                guilty.add((job.cell, job.entrant))
-                yield job, _CRASH
-        waiting = deque(job for job in waiting if (job.cell, job.entrant) not in guilty)
+    """Give each job's result as it comes. Once a policy fails in a cell, it is let be there."""
+    runners = [Runner() for _ in range(processes)]
+    idle: queue.LifoQueue[Runner] = queue.LifoQueue()
+    failed: dict[tuple[int, str], Result] = {}
+    for runner in runners:
+        idle.put(runner)
+
+    def work(job: Job) -> tuple[Job, Result]:
+        runner = idle.get()
+        try:
+            result = failed.get((job.cell, job.entrant)) or runner.run(job)
+        finally:
+            idle.put(runner)
+        if "error" in result:
+            failed[job.cell, job.entrant] = result
+        return job, result
+
+    pool = ThreadPoolExecutor(processes)
+    try:
+        for future in as_completed([pool.submit(work, job) for job in jobs]):
+            yield future.result()
+    except BaseException:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for runner in runners:
+            runner.interrupt()
+        raise
+    finally:
+        pool.shutdown()
+        for runner in runners:
+            runner.close()
+
+
+def _on_worker(job: Job, run_id: str) -> Result:
+    """No job runs in Dask's own process, which would blame its death on all that were queued."""
+    if not hasattr(_of_thread, "runner"):
+        _of_thread.runner = Runner()
+    return _of_thread.runner.run(job, run_id)
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Results:
@@ -82,12 +74,11 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Results:
             client.wait_for_workers(1, timeout=_WORKERS_S)
         except TimeoutError:
             raise InputError(f"no worker has joined {address} in {_WORKERS_S} s") from None
-        futures = dict(zip(client.map(run_job, jobs, pure=False), jobs, strict=True))
+        sent = client.map(_on_worker, jobs, run_id=uuid.uuid4().hex, pure=False)
+        futures = dict(zip(sent, jobs, strict=True))
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()
-            except distributed.KilledWorker:
-                result = _CRASH
             except Exception as error:
                 raise InputError(
                     f"the cluster at {address} failed: {error!r}; run again to go on"

@@ -134,10 +134,10 @@ def _training_seeds(cells: list[Cell]) -> Iterator[Section]:
 def failures(results: Mapping[str, Any]) -> list[list[str]]:
     """Return the policy, cell and cause of everything that failed."""
     return [
-        [name, cell["title"], entry["error"]]
+        [name, cell["title"], cause]
         for cell in results["cells"]
         for name, entry in cell["policies"].items()
-        if "error" in entry
+        if (cause := entry.get("error") or entry.get("failure"))
     ]
 
 

@@ -121,11 +121,12 @@ def test_failing_policies_are_reported_and_the_rest_is_kept(cli, in_tmp):
 
 def test_killed_run_resumes(cli, in_tmp):
     with subprocess.Popen([*COMMAND, "benchmark", "slow.toml", "--out", "out"]) as process:
-        wait_until(lambda: len(finished(in_tmp / "out")) >= 2)
+        wait_until(lambda: finished(in_tmp / "out"))
+        assert "in use by another run" in cli("benchmark", "slow.toml", "--out", "out", status=2)
         process.kill()
     kept = {path: path.stat().st_mtime_ns for path in finished(in_tmp / "out")}
-    assert len(kept) < 12
-    cli("benchmark", "slow.toml", "--out", "out")
+    assert len(kept) < 3
+    assert f"Reused {len(kept)} of 3 jobs" in cli("benchmark", "slow.toml", "--out", "out")
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     check_slow(in_tmp / "out")
 
@@ -151,35 +152,54 @@ def test_changed_trace_is_run_anew(cli, in_tmp):
     assert found[1] > 5 * found[0]
 
 
-def test_cluster_survives_the_loss_of_a_worker(in_tmp):
+@pytest.fixture
+def cluster(in_tmp):
+    """Start a scheduler with so many workers, and return its address and the workers."""
+    processes = []
+
     def dask(*words):
         local = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-        return subprocess.Popen(
-            [*COMMAND[:2], "dask", *words, *local, "--scheduler-file", "s.json"],
-            stderr=subprocess.DEVNULL,
-        )
+        words = [*COMMAND[:2], "dask", *words, *local, "--scheduler-file", "s.json"]
+        processes.append(subprocess.Popen(words, stderr=subprocess.DEVNULL))
+        return processes[-1]
 
-    processes = [dask("scheduler", "--port", "0")]
-    try:
-        processes += [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        wait_until(
-            lambda: (in_tmp / "s.json").exists() and (in_tmp / "s.json").read_text().endswith("}")
-        )
-        address = json.loads((in_tmp / "s.json").read_text())["address"]
-        processes.append(
-            subprocess.Popen(
-                [*COMMAND, "benchmark", "slow.toml", "--out", "out", "--cluster", address]
-            )
-        )
+    def start(count):
+        dask("scheduler", "--port", "0")
+        workers = [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(count)]
+        file = in_tmp / "s.json"
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        return json.loads(file.read_text())["address"], workers
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_cluster_survives_the_loss_of_a_worker(in_tmp, cluster):
+    address, workers = cluster(2)
+    words = [*COMMAND, "benchmark", "slow.toml", "--out", "out", "--cluster", address]
+    with subprocess.Popen(words) as process:
         wait_until(lambda: finished(in_tmp / "out"))
-        processes[1].kill()
-        assert len(finished(in_tmp / "out")) < 12
-        assert processes[-1].wait(120) == 0
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+        workers[0].kill()
+        assert len(finished(in_tmp / "out")) < 3
+        assert process.wait(120) == 0
     check_slow(in_tmp / "out")
+
+
+def test_one_worker_blames_the_guilty_alone_and_sees_edits(cli, in_tmp, cluster):
+    words = ["benchmark", "bad.toml", "--out", "out", "--cluster", cluster(1)[0]]
+    suite = SLOW.replace('"rules.py:slow"', '"pack.rule:act", "random"').replace("120", "4")
+    (in_tmp / "bad.toml").write_text(suite)
+    (in_tmp / "pack").mkdir()
+    (in_tmp / "pack" / "rule.py").write_text("import os\ndef act(problem): os._exit(3)")
+    assert "ended its process, with status 3" in cli(*words, status=1)
+    assert len(returns(in_tmp / "out")) == 1
+    for picked in (1, 0):
+        rule = f"def act(problem): return {picked} * (problem.gains == problem.gains.max(0))"
+        (in_tmp / "pack" / "rule.py").write_text(rule)
+        assert "Reused 1 of 2 jobs" in cli(*words)
+        assert any(returns(in_tmp / "out")[0]) == picked
 
 
 @pytest.mark.parametrize(
