@@ -8,6 +8,7 @@ from gymnasium import spaces
 from noma_gym.base import registry
 from noma_gym.base.errors import InputError
 from noma_gym.loop.batch import Batch, simulator_type
+from noma_gym.loop.layout import Layout
 from noma_gym.loop.single import SingleEnv
 
 try:
@@ -21,10 +22,28 @@ except ModuleNotFoundError as error:
 __all__ = ["parallel_env"]
 
 
+_ZERO_AND_ONE = np.array([0.0, 1.0], dtype=np.float32)
+_ZERO, _ONE = -2, -1
+"""Where those two lie once they are appended to an observation."""
+
+
+def _seen_by(layout: Layout, users: np.ndarray, seats: int, *, flagged: bool) -> np.ndarray:
+    """Return the indices of a station's observation. Spare seats show zeros."""
+    blocks = list(layout.split(np.arange(sum(layout.sizes))).values())
+    blocks += [np.full(layout.num_users, _ONE)] * flagged
+    seen = []
+    for block in blocks:
+        spare = np.full((seats - len(users), *block.shape[1:]), _ZERO)
+        seen.append(np.concatenate([block[users], spare]) if block.ndim else block)
+    return np.concatenate(seen, axis=None)
+
+
 class _Stations(ParallelEnv):
     """Each station sees its own users, picks among them, and earns the network's reward."""
 
-    def __init__(self, env_id: str, render_mode: str | None, settings: dict[str, Any]) -> None:
+    def __init__(
+        self, env_id: str, render_mode: str | None, equal_spaces: bool, settings: dict[str, Any]
+    ) -> None:
         self._env = SingleEnv(Batch(env_id, 1, settings | {"action": "scores"}), render_mode)
         self.metadata, self.render_mode = self._env.metadata | {"name": env_id}, render_mode
         simulator: Any = self._env.batch.simulator
@@ -33,21 +52,23 @@ class _Stations(ParallelEnv):
         self.possible_agents = list(self._users)
         self.agents: list[str] = []
         self.state_space = self._layout.space()
-        indices = self._layout.split(np.arange(self.state_space.shape[0]))
+        most = max(map(len, self._users.values()))
+        seats = {agent: most if equal_spaces else len(each) for agent, each in self._users.items()}
         self._seen = {
-            agent: np.concatenate(
-                [np.ravel(block[users] if block.ndim else block) for block in indices.values()]
-            )
+            agent: _seen_by(self._layout, users, seats[agent], flagged=equal_spaces)
             for agent, users in self._users.items()
         }
+        # A padded seat has the limits of a real one, so that the spaces are equal.
+        fullest = self._seen[max(self._users, key=lambda agent: len(self._users[agent]))]
+        low = np.append(self.state_space.low, np.zeros_like(_ZERO_AND_ONE))
+        high = np.append(self.state_space.high, np.ones_like(_ZERO_AND_ONE))
+        like = dict.fromkeys(self._seen, fullest) if equal_spaces else self._seen
         self.observation_spaces = {
-            agent: spaces.Box(self.state_space.low[seen], self.state_space.high[seen])
-            for agent, seen in self._seen.items()
+            agent: spaces.Box(low[seen], high[seen]) for agent, seen in like.items()
         }
         places = self._layout.num_subcarriers * simulator.quotas.per_tier
         self.action_spaces = {
-            agent: spaces.MultiDiscrete([len(users) + 1] * places)
-            for agent, users in self._users.items()
+            agent: spaces.MultiDiscrete([count + 1] * places) for agent, count in seats.items()
         }
 
     def observation_space(self, agent: str) -> spaces.Space:
@@ -61,11 +82,13 @@ class _Stations(ParallelEnv):
         return self._env.batch.observe()[0]
 
     def _observe(self, observation: np.ndarray) -> dict[str, np.ndarray]:
+        observation = np.append(observation, _ZERO_AND_ONE)
         return {agent: observation[seen] for agent, seen in self._seen.items()}
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict, dict]:
         self.agents = list(self.possible_agents)
-        return self._observe(self._env.reset(seed=seed)[0]), {agent: {} for agent in self.agents}
+        observation, info = self._env.reset(seed=seed)
+        return self._observe(observation), {agent: dict(info) for agent in self.agents}
 
     def _scores(self, actions: dict[str, Any]) -> np.ndarray:
         """Rank all picks: first places first, and the stations in an order that turns each slot."""
@@ -99,11 +122,20 @@ class _Stations(ParallelEnv):
 
 
 def parallel_env(
-    env_id: str = "HarvestingHetNet-v0", render_mode: str | None = None, **settings: Any
+    env_id: str = "HarvestingHetNet-v0",
+    render_mode: str | None = None,
+    *,
+    equal_spaces: bool = False,
+    **settings: Any,
 ) -> ParallelEnv:
-    """Return a HetNet with one agent per station. `settings` are as for `gymnasium.make`."""
+    """Return a HetNet with one agent per station. `settings` are as for `gymnasium.make`.
+
+    With `equal_spaces`, every station has as many seats for users as the fullest, so that one
+    network can serve all. A spare seat shows zeros, and picking it leaves the place idle. The
+    observation then ends with a flag for each seat, which is 1 if a user sits there.
+    """
     if simulator_type(env_id).kind != "hetnet" or "action" in settings:
         raise InputError(
             "parallel_env takes HarvestingHetNet-v0 or SolarHetNet-v0, and no action form"
         )
-    return _Stations(registry.canonical_id(env_id), render_mode, settings)
+    return _Stations(registry.canonical_id(env_id), render_mode, equal_spaces, settings)
