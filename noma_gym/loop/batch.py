@@ -1,5 +1,6 @@
 """The loop that every environment repeats, written once over a batch."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from pydantic import Field
 
 from noma_gym.base import registry
 from noma_gym.base.arrays import Bools, Observations
+from noma_gym.base.copying import sealed, unsealed
 from noma_gym.base.errors import InputError
 from noma_gym.base.problem import Problem
 from noma_gym.base.validation import Checked, Count, Seed
@@ -78,6 +80,23 @@ class Batch:
         self.slot_done = np.zeros(self.num_envs, dtype=bool)
         """Where the latest step completed a slot."""
 
+    def __getstate__(self) -> bytes:
+        return sealed(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(unsealed(state))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Batch":
+        """Unlike a pickle, this shares whatever the caller has put in `memo`."""
+        twin = memo[id(self)] = object.__new__(Batch)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    def parts(self) -> list[Any]:
+        """Return what a policy may hold on to, and so must share with a copy of the batch."""
+        simulator = self.simulator
+        return [self, simulator, self.form, *simulator.state, *simulator.constants]
+
     def require_started(self) -> None:
         """Refuse to act on worlds that have not been drawn yet."""
         if not self.started:
@@ -93,6 +112,8 @@ class Batch:
         self.simulator.keys[rows] = np.array(keys, dtype=np.uint64)
         self.simulator.streams[rows, 0] = self.simulator.keys[rows]
         self.simulator.slots[rows] = 0
+        self.slot_done = self.slot_done & ~rows
+        self.form.dropped[rows] = 0
         self.form.clear(rows)
         self.simulator.begin(rows)
         self.started = True
@@ -119,16 +140,30 @@ class Batch:
             self.simulator.grant_power(rows, picks)
 
     def info(self, row: int) -> Info:
-        """Return what one environment reports of its latest step: zeros within a slot."""
-        reported, slot_done = self.simulator.info, self.slot_done.item(row)
-        if not slot_done:
-            reported = {key: np.zeros_like(rows) for key, rows in reported.items()}
-        info = {
-            key: rows.item(row) if rows.ndim == 1 else rows[row].copy()
-            for key, rows in reported.items()
-        }
+        """Return what one environment reports of its latest step: zeros unless a slot ended."""
+        reported, slot_done = self.simulator.info.items(), self.slot_done.item(row)
+        if slot_done:
+            info = {
+                key: rows.item(row) if rows.ndim == 1 else rows[row].copy()
+                for key, rows in reported
+            }
+        else:
+            info = {
+                key: type(rows.item(0))()
+                if rows.ndim == 1
+                else np.zeros(rows.shape[1:], rows.dtype)
+                for key, rows in reported
+            }
         info["dropped_picks"], info["slot_done"] = self.form.dropped.item(row), slot_done
         return info
+
+    def infos(self) -> Info:
+        """Return the same for all environments, as arrays with a row for each."""
+        infos = {key: rows.copy() for key, rows in self.simulator.info.items()}
+        for rows in () if self.slot_done.all() else infos.values():
+            rows[~self.slot_done] = 0
+        infos["dropped_picks"], infos["slot_done"] = self.form.dropped.copy(), self.slot_done.copy()
+        return infos
 
     def snapshot(self, view: Any) -> Snapshot:
         """Return a copy of the present state."""

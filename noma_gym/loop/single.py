@@ -13,6 +13,8 @@ from noma_gym.loop.batch import Batch, Snapshot, checked_seed
 from noma_gym.loop.screen import METADATA, Screen
 from noma_gym.loop.simulator import Info
 
+_ONLY_ROW = np.ones(1, dtype=bool)
+
 
 class SingleEnv(gymnasium.Env):
     """What `gymnasium.make` returns for every id."""
@@ -24,7 +26,6 @@ class SingleEnv(gymnasium.Env):
         self.batch = batch
         self.observation_space = batch.form.layout.space()
         self.action_space = batch.form.space
-        self._rows = np.ones(1, dtype=bool)
         self._terminated = False
         self.pilot: Callable[[], Any] | None = None
         """Gives the actions in place of the caller, for a baseline inside an action wrapper."""
@@ -33,17 +34,17 @@ class SingleEnv(gymnasium.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, Info]:
         super().reset(seed=checked_seed(seed))
-        self.batch.reset(self._rows, [self.np_random])
+        self.batch.reset(_ONLY_ROW, [self.np_random])
         self._terminated = False
         if self.render_mode == "human":
             self.render()
-        return self.batch.observe()[0], {}
+        return self.batch.observe()[0], self.batch.info(0)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, Info]:
         if self._terminated:
             raise ResetNeeded("the episode has terminated; call reset()")
         batch, action = self.batch, self.pilot() if self.pilot else action
-        batch.step(batch.form.checked(action, ()), self._rows)
+        batch.step(batch.form.checked(action, ()), _ONLY_ROW)
         simulator, slot_done = batch.simulator, batch.slot_done.item()
         info = batch.info(0)
         over = slot_done and simulator.slots.item() >= batch.settings.episode_length

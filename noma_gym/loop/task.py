@@ -66,6 +66,7 @@ class Task:
         self, env_id: str, settings: Mapping[str, Any] | None = None, wrappers: Any = ()
     ) -> None:
         self.name, self.settings = registry.bare_id(env_id), dict(settings or {})
+        self._render_mode = self.settings.pop("render_mode", None)
         self.wrappers = checked_wrappers(wrappers)
         spec = gymnasium.registry.get(self.name)
         if spec is None:
@@ -103,7 +104,8 @@ class Task:
 
     def _made_by_gymnasium(self) -> gymnasium.Env:
         try:
-            env = gymnasium.make(self.name, disable_env_checker=True, **self.settings)
+            drawn = {"render_mode": self._render_mode} if self._render_mode else {}
+            env = gymnasium.make(self.name, disable_env_checker=True, **drawn, **self.settings)
         except InputError:
             raise
         except Exception as error:
@@ -121,10 +123,11 @@ class Task:
         if self._preset is None:
             env = self._made_by_gymnasium()
         else:
-            env = SingleEnv(Batch(self.env_id, 1, self._preset | self.settings))
+            env = SingleEnv(Batch(self.env_id, 1, self._preset | self.settings), self._render_mode)
         return functools.reduce(_wrapped, self.wrappers, env)
 
     def vector(self, num_envs: int, num_threads: int = 1) -> VectorEnv:
         """Return the native vector of a task that `is_native`."""
         assert self._preset is not None and not self.wrappers
-        return VectorEnv(Batch(self.env_id, num_envs, self._preset | self.settings, num_threads))
+        batch = Batch(self.env_id, num_envs, self._preset | self.settings, num_threads)
+        return VectorEnv(batch, render_mode=self._render_mode)

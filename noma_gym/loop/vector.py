@@ -1,18 +1,20 @@
 """A batch as a native Gymnasium vector environment."""
 
-import itertools
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from noma_gym.base.arrays import Bools, Floats, Observations
-from noma_gym.base.errors import InputError
+from noma_gym.base.errors import InputError, unknown
 from noma_gym.base.validation import Checked, Count
 from noma_gym.loop.batch import Batch, Snapshot, checked_seed
+from noma_gym.loop.row import Row
 from noma_gym.loop.screen import METADATA, Screen
 from noma_gym.loop.simulator import Info
 
@@ -21,16 +23,33 @@ class _TimeLimit(Checked):
     max_episode_steps: Count | None
 
 
+def _mode_of(given: Any) -> AutoresetMode:
+    for mode in AutoresetMode:
+        if given in (mode, mode.value):
+            return mode
+    raise unknown("autoreset_mode", given, [mode.value for mode in AutoresetMode])
+
+
+def _masked(info: Info, rows: Bools) -> Info:
+    return info | {f"_{key}": rows.copy() for key in info}
+
+
 class VectorEnv(gymnasium.vector.VectorEnv):
     """What `gymnasium.make_vec` returns for every id.
 
-    An environment whose episode has ended restarts at the next step, which ignores its action.
+    By default an environment whose episode has ended restarts at the next step, which ignores its
+    action. `autoreset_mode` takes Gymnasium's other modes too.
     """
 
     def __init__(
-        self, batch: Batch, max_episode_steps: int | None = None, render_mode: str | None = None
+        self,
+        batch: Batch,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        self.metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+        self.autoreset_mode = _mode_of(autoreset_mode)
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self._screen = Screen(render_mode)
         self.render_mode = render_mode
         self.batch = batch
@@ -40,8 +59,19 @@ class VectorEnv(gymnasium.vector.VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._step_limit = _TimeLimit(max_episode_steps=max_episode_steps).max_episode_steps
-        self._generators = [np.random.default_rng() for _ in range(self.num_envs)]
+        self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, dtype=bool)
+
+    def generator(self, row: int) -> np.random.Generator:
+        """Return the generator from which one environment draws its episodes."""
+        if row not in self._generators:
+            self._generators[row] = np.random.default_rng()
+        return self._generators[row]
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Each environment, as far as it can answer like a single one."""
+        return [Row(self, row) for row in range(self.num_envs)]
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if isinstance(seed, Sequence | np.ndarray):
@@ -51,8 +81,13 @@ class VectorEnv(gymnasium.vector.VectorEnv):
         first = checked_seed(seed)
         return [None if first is None else first + row for row in range(self.num_envs)]
 
-    def _restart(self, rows: Bools) -> None:
-        self.batch.reset(rows, itertools.compress(self._generators, rows.tolist()))
+    def restart(self, rows: Bools, seeds: Sequence[int | None] = ()) -> None:
+        """Begin new episodes in `rows`. `seeds` is empty, or has an entry for every environment."""
+        for row, seed in enumerate(seeds):
+            if seed is not None and rows[row]:
+                self._generators[row] = np.random.default_rng(seed)
+        self.batch.reset(rows, map(self.generator, rows.nonzero()[0].tolist()))
+        self._ended = self._ended & ~rows
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
@@ -65,36 +100,54 @@ class VectorEnv(gymnasium.vector.VectorEnv):
                 raise InputError(f"reset_mask should hold {self.num_envs} booleans")
             if not rows.all():
                 self.batch.require_started()
-        if seed is not None:
-            for row, row_seed in enumerate(self._seeds(seed)):
-                if rows[row] and row_seed is not None:
-                    self._generators[row] = np.random.default_rng(row_seed)
-        self._restart(rows)
-        self._ended &= ~rows
-        return self.batch.observe(), {}
+        seeds = [] if seed is None else self._seeds(seed)
+        super().reset(seed=seeds[0] if seeds else None)
+        self.restart(rows, seeds)
+        info = {key: np.zeros_like(each) for key, each in self.batch.infos().items()}
+        return self.batch.observe(), _masked(info, rows)
 
-    def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, Info]:
-        batch = self.batch
-        running = ~self._ended
-        batch.step(batch.form.checked(actions, (self.num_envs,)), running)
-        slot_done = batch.slot_done
-        rewards = batch.simulator.rewards.copy()
-        info = {key: rows.copy() for key, rows in batch.simulator.info.items()}
-        if not slot_done.all():
-            for rows in (rewards, *info.values()):
-                rows[~slot_done] = 0
-        info["dropped_picks"], info["slot_done"] = batch.form.dropped * running, slot_done.copy()
-        ended = slot_done & (batch.simulator.slots >= batch.settings.episode_length)
-        if self._ended.any():
-            self._restart(self._ended)
-        terminated = ended & batch.simulator.terminates
+    def advance(self, actions: Any) -> tuple[Floats, Bools, Bools]:
+        """Step the running environments and restart none. Returns rewards and both kinds of end."""
+        batch, simulator = self.batch, self.batch.simulator
+        batch.step(batch.form.checked(actions, (self.num_envs,)), ~self._ended)
+        ended = batch.slot_done & (simulator.slots >= batch.settings.episode_length)
+        terminated = ended & simulator.terminates
         truncated = ended & ~terminated
         if self._step_limit is not None:
-            steps = batch.simulator.slots * batch.form.steps_per_slot + batch.form.turns
-            truncated |= steps >= self._step_limit
+            steps = simulator.slots * batch.form.steps_per_slot + batch.form.turns
+            truncated |= (steps >= self._step_limit) & ~self._ended
+        return np.where(batch.slot_done, simulator.rewards, 0.0), terminated, truncated
+
+    def _finish(self, ended: Bools) -> Info:
+        """Restart environments at once, and return their last observations and infos."""
+        last, observations = np.full(self.num_envs, None, dtype=object), self.batch.observe()
+        for row in ended.nonzero()[0]:
+            last[row] = observations[row]
+        info = self.batch.infos()
+        for rows in info.values():
+            rows[~ended] = 0
+        self.restart(ended)
+        return _masked({"final_obs": last, "final_info": _masked(info, ended)}, ended)
+
+    def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, Info]:
+        waiting, final = self._ended, {}
+        if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
+            raise ResetNeeded("an episode has ended; call reset(options={'reset_mask': ended})")
+        rewards, terminated, truncated = self.advance(actions)
+        if waiting.any():
+            self.restart(waiting)
         self._ended = terminated | truncated
-        info |= {f"_{key}": running.copy() for key in info}
-        return batch.observe(), rewards, terminated, truncated, info
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._ended.any():
+            final = self._finish(self._ended)
+        info = _masked(self.batch.infos(), ~waiting) | final
+        return self.batch.observe(), rewards, terminated, truncated, info
+
+    def call(self, name: str, *arguments: Any, **keys: Any) -> tuple[Any, ...]:
+        """Call a method of each environment, or read an attribute, as Gymnasium's vectors do."""
+        found = (getattr(row, name) for row in self.rows)
+        return tuple(each(*arguments, **keys) if callable(each) else each for each in found)
+
+    get_attr = call
 
     def action_masks(self) -> Bools:
         """Return each environment's flat mask."""
@@ -102,14 +155,15 @@ class VectorEnv(gymnasium.vector.VectorEnv):
 
     def snapshot(self) -> Snapshot:
         """Return the present state of all environments, random numbers included."""
-        states = [generator.bit_generator.state for generator in self._generators]
+        states = [self.generator(row).bit_generator.state for row in range(self.num_envs)]
         return self.batch.snapshot((states, self._ended.tolist()))
 
     def restore(self, state: Snapshot) -> Observations:
         """Go back to a snapshot, and return the observations as they were then."""
-        states, self._ended[:] = self.batch.restore(state)
-        for generator, stored in zip(self._generators, states, strict=True):
-            generator.bit_generator.state = stored
+        states, ended = self.batch.restore(state)
+        self._ended = np.array(ended)
+        for row, stored in enumerate(states):
+            self.generator(row).bit_generator.state = stored
         return self.batch.observe()
 
     def render(self) -> Any:
