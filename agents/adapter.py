@@ -1,6 +1,7 @@
 """Our environments as a Stable-Baselines3 `VecEnv`."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -10,16 +11,18 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from noma_gym.base.errors import InputError
 from noma_gym.loop.batch import checked_count, checked_seed
+from noma_gym.loop.row import Row
 from noma_gym.loop.task import Task
 from noma_gym.loop.vector import VectorEnv
-from noma_gym.policies.host import Host
+from noma_gym.policies.host import NORMALISERS, Host
 
 from .shape import Shape, shape_of
 
 
 def _seeds(seed: int | None, num_envs: int, twins: int) -> list[int | None]:
     first = checked_seed(seed)
-    first = int(np.random.default_rng().integers(2**32)) if first is None else first
+    if first is None:  # From the global generator, as Stable-Baselines3 does.
+        first = int(np.random.randint(0, 2**32 - 1, dtype=np.uint32))  # noqa: NPY002
     return [first + row // twins for row in range(num_envs)]
 
 
@@ -37,9 +40,10 @@ class NativeVecEnv(VecEnv):
         self, envs: VectorEnv, twins: int = 1, *, infos: bool = True, bootstrap: bool = True
     ) -> None:
         self.envs, self._twins, self._infos, self._bootstrap = envs, twins, infos, bootstrap
-        self._first_seed: int | None = None
         self._returns, self._lengths = np.zeros(envs.num_envs), np.zeros(envs.num_envs, dtype=int)
+        self._started = time.time()
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = dict(envs.rows[0].metadata)
 
     @property
     def shape(self) -> Shape:
@@ -51,36 +55,45 @@ class NativeVecEnv(VecEnv):
         return self.shape.layout.split(observation)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
-        seeds = _seeds(seed, self.num_envs, self._twins)
-        self._first_seed = seeds[0]
-        return seeds
+        self._seeds = _seeds(seed, self.num_envs, self._twins)
+        return self._seeds
+
+    def _restart(self, rows: np.ndarray, seeds: Sequence[int | None] = ()) -> np.ndarray:
+        self.envs.restart(rows, seeds)
+        self._returns, self._lengths = self._returns * ~rows, self._lengths * ~rows
+        for row in np.flatnonzero(rows).tolist() if self._infos else ():
+            self.reset_infos[row] = self.envs.batch.info(row)
+        return self.envs.batch.observe()
 
     def reset(self) -> np.ndarray:
-        seeds = None if self._first_seed is None else self.seed(self._first_seed)
-        self._first_seed, self._returns[:], self._lengths[:] = None, 0.0, 0
-        return self.envs.reset(seed=seeds)[0]
+        observations = self._restart(np.ones(self.num_envs, dtype=bool), self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
+    def _step_infos(self) -> list[dict[str, Any]]:
+        if not self._infos:
+            return [{} for _ in range(self.num_envs)]
+        info = self.envs.batch.infos() | {"TimeLimit.truncated": np.zeros(self.num_envs, bool)}
+        columns = (each.tolist() if each.ndim == 1 else each for each in info.values())
+        return [dict(zip(info, row, strict=True)) for row in zip(*columns, strict=True)]
+
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        keys = [key for key in info if key[0] != "_"] if self._infos else []
-        infos = [
-            {key: info[key][row] for key in keys} if keys else {} for row in range(self.num_envs)
-        ]
-        ended = terminated | truncated
-        self._returns += rewards
-        self._lengths += 1
+        rewards, terminated, truncated = self.envs.advance(self._actions)
+        ended, infos = terminated | truncated, self._step_infos()
+        self._returns, self._lengths = self._returns + rewards, self._lengths + 1
         if not ended.any():
-            return observations, rewards, ended, infos
-        cut_short, returns = (truncated & ~terminated).tolist(), self._returns.tolist()
-        for row in np.flatnonzero(ended).tolist() if self._bootstrap else ():
-            infos[row]["terminal_observation"] = observations[row]
-            infos[row]["TimeLimit.truncated"] = cut_short[row]
-            infos[row]["episode"] = {"r": returns[row], "l": int(self._lengths[row])}
-        self._returns[ended], self._lengths[ended] = 0.0, 0
-        return self.envs.reset(options={"reset_mask": ended})[0], rewards, ended, infos
+            return self.envs.batch.observe(), rewards, ended, infos
+        if self._bootstrap:
+            last, seconds = self.envs.batch.observe(), round(time.time() - self._started, 6)
+            for row in np.flatnonzero(ended).tolist():
+                episode = {"r": self._returns.item(row), "l": self._lengths.item(row), "t": seconds}
+                infos[row] |= {"terminal_observation": last[row], "episode": episode}
+                infos[row]["TimeLimit.truncated"] = not terminated[row]
+        return self._restart(ended), rewards, ended, infos
 
     def close(self) -> None:
         self.envs.close()
@@ -88,28 +101,35 @@ class NativeVecEnv(VecEnv):
     def get_images(self) -> list[np.ndarray]:
         return [self.envs.batch.picture(row) for row in range(self.num_envs)]
 
+    def _rows(self, indices: Any) -> list[Row]:
+        return [self.envs.rows[row] for row in self._get_indices(indices)]
+
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(row, attr_name) for row in self._rows(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self.envs, attr_name, value)
+        if attr_name in type(self.envs.batch.settings).model_fields:
+            raise InputError(f"the setting {attr_name} is fixed once an environment is made")
+        for row in self._rows(indices):
+            setattr(row, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
     ) -> list[Any]:
-        """Answers `action_masks` and `problem`."""
-        rows: Iterable[int] = self._get_indices(indices)
-        if method_name == "action_masks":
-            return list(self.envs.action_masks()[list(rows)])
-        if method_name == "problem":
-            return [self.envs.batch.problem(row) for row in rows]
-        raise AttributeError(f"the native vector environment has no method {method_name!r}")
+        rows = list(self._get_indices(indices))
+        if method_name == "action_masks":  # Asked at every step, so answered for all at once.
+            return list(self.envs.action_masks()[rows])
+        answers = [getattr(row, method_name)(*args, **kwargs) for row in self._rows(rows)]
+        if method_name == "reset":
+            running = ~np.isin(np.arange(self.num_envs), rows)
+            self._returns, self._lengths = self._returns * running, self._lengths * running
+        return answers
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: Any = None
     ) -> list[bool]:
         # Episodes are reported as a Monitor would, which is what callers ask this for.
-        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+        return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]
 
 
 class WrappedVecEnv(DummyVecEnv):
@@ -128,6 +148,11 @@ class WrappedVecEnv(DummyVecEnv):
             raise InputError(
                 "a wrapper changes the action space or the observation's shape, which the shared "
                 "network is built on; train a stock policy on noma_gym.agents.make_vec_env instead"
+            )
+        if normalisers := NORMALISERS.intersection(host.observation_wrappers):
+            raise InputError(
+                f"the shared network reads observations on their own scale, and a checkpoint holds "
+                f"no statistics; leave out {min(normalisers)}"
             )
         return shape_of(form, host.first.settings.action)
 
@@ -158,7 +183,8 @@ def make_vec_env(
 ) -> NativeVecEnv | WrappedVecEnv:
     """Return `n_envs` environments for any Stable-Baselines3 algorithm. Row i gets seed + i.
 
-    With Gymnasium `wrappers` they step one after another, and else all in one call.
+    `settings` may hold a `render_mode`. With Gymnasium `wrappers` they step one after another,
+    and else all in one call.
     """
     envs = vec_env_of(Task(env_id, settings, wrappers), n_envs, num_threads=num_threads)
     envs.seed(seed)

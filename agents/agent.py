@@ -28,21 +28,30 @@ class Actor:
 
     plays_batches = True
 
-    def __init__(self, network: Network, shape: Shape, remark: str = "") -> None:
+    def __init__(
+        self, network: Network, shape: Shape, remark: str = "", *, own_scale: bool = True
+    ) -> None:
         self._network, self._shape, self.remark = network, shape, remark
+        self._space = shape.layout.space() if own_scale else None
+
+    def _check(self, rows: Observations) -> None:
+        size, space = sum(self._shape.layout.sizes), self._space
+        if rows.ndim != 2 or rows.shape[1] != size:
+            raise InputError(f"an observation here has {size} numbers, not the shape {rows.shape}")
+        if space is not None and not np.all((rows >= space.low) & (rows <= space.high)):
+            raise InputError(
+                "the observation lies outside the environment's space, so it has been rescaled; "
+                "give make_policy the wrapped environment, or the agent the raw observation"
+            )
 
     def predict(
         self, observation: Observations, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
         """Return the action for an observation, or one for each row."""
-        rows = torch.tensor(np.atleast_2d(observation), dtype=torch.float32)
-        size = sum(self._shape.layout.sizes)
-        if rows.ndim != 2 or rows.shape[1] != size:
-            raise InputError(
-                f"an observation here has {size} numbers, not the shape {np.shape(observation)}"
-            )
+        rows = np.array(observation, dtype=np.float32, ndmin=2)
+        self._check(rows)
         with torch.inference_mode():
-            actions = self._network(rows, self._shape).sample(deterministic)
+            actions = self._network(torch.from_numpy(rows), self._shape).sample(deterministic)
         actions = actions.tanh() if self._shape.action == "scores" else actions
         actions = actions.clamp(max=1.0) if self._shape.action == "shares" else actions
         return (actions if np.ndim(observation) > 1 else actions[0]).numpy(), None
@@ -85,6 +94,8 @@ class Agent:
     def __init__(self, network: Network, record: dict[str, Any]) -> None:
         self.network, self.record = network, record
         self.action_form = network.blueprint.action
+        self.observation_wrappers: list[str] = record.get("observation_wrappers", [])
+        """Without any, it reads the environment's own observation behind any wrapper."""
 
     def _trained_with(self, batch: Batch) -> list[str]:
         """Return the settings of its training that the batch does not have."""
@@ -103,6 +114,7 @@ class Agent:
             self.record.get("base_env") or self.record.get("env"),
         )
         parts = [f"warm start: imitated {teacher}"] if teacher else []
+        parts += [f"trained behind {_comparable(each)}" for each in self.record.get("wrappers", ())]
         if env_id != batch.env_id:
             parts.append(f"trained on {env_id}")
         elif other := self._trained_with(batch):
@@ -118,7 +130,8 @@ class Agent:
                 f"the agent was trained on {self.record.get('env')} and reads "
                 f"{', '.join(missing[:4])}, which {batch.env_id} does not show with these settings"
             )
-        return Actor(self.network, shape_of(form, self.action_form), self._remark(batch))
+        shape, remark = shape_of(form, self.action_form), self._remark(batch)
+        return Actor(self.network, shape, remark, own_scale=not self.observation_wrappers)
 
     def model_for(self, batch: Batch) -> Actor:
         """Return a model for environments in the agent's own action form."""

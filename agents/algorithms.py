@@ -12,8 +12,9 @@ from torch import Tensor
 from .adapter import NativeVecEnv, WrappedVecEnv
 from .network import blueprint_for
 from .off_policy import SharedDqnPolicy, SharedSacPolicy
-from .on_policy import MaskableSharedPolicy, MaskableTwinBuffer, SharedPolicy, TwinBuffer
+from .on_policy import MaskableSharedPolicy, SharedPolicy
 from .recipe import Recipe
+from .twins import MaskableTwinBuffer, TwinBuffer
 
 _REPLAY_BYTES = 500_000_000
 _REPLAY_STEPS = 100_000

@@ -8,6 +8,7 @@ from noma_gym.base.files import is_free_folder
 from noma_gym.base.plugins import is_own
 from noma_gym.base.settings import STAGES, Settings
 from noma_gym.loop.task import Task, batch_of
+from noma_gym.policies.host import Host
 from noma_gym.traces.held import HeldArray
 
 from .checkpoint import BEST, LAST, read_checkpoint
@@ -53,6 +54,7 @@ def _plan(request: Request) -> Plan:
             task.name, given, task.wrapper_names(), {"seed": seed} | options, request.recipe
         ),
         wrappers=task.wrapper_names(),
+        observation_wrappers=Host(task.single()).observation_wrappers,
         base_env=task.env_id,
         implied_settings={name: value for name, value in known.items() if name not in given},
         not_stored=[name for name in _not_stored(settings) if name in given],

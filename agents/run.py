@@ -32,6 +32,8 @@ class Plan(Checked):
     recipe: Recipe
     command: str
     wrappers: list[str] = Field(default_factory=list)
+    observation_wrappers: list[str] = Field(default_factory=list)
+    """The classes of those that change the observation."""
     base_env: str | None = None
     """The environment behind `env`, if that is a variant."""
     implied_settings: dict[str, Any] = Field(default_factory=dict)

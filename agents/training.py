@@ -49,7 +49,8 @@ class _Monitor(BaseCallback):
 
     def _validation_return(self, model: BaseAlgorithm) -> float:
         network: Any = model.policy.network
-        player = Player("the agent", Agent(network, {}), self._task)
+        record = self._run.plan.model_dump(include={"observation_wrappers"})
+        player = Player("the agent", Agent(network, record), self._task)
         player.together = True  # As in training.
         return player.mean_return(_validation_seeds(self._run.plan))
 

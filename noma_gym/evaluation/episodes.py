@@ -84,9 +84,7 @@ class Player:
         """What a table must say beside the label."""
         parts = [each for each in self._entry.remarks() if each not in self.label]
         parts.append(self.policy.remark)
-        if isinstance(self.policy, SchedulerPolicy):
-            parts.append("bypasses the observation wrapper" * self._host.changes_observations)
-            parts.append("bypasses the action wrapper" * self._piloted)
+        parts.append("bypasses the action wrapper" * self._piloted)
         return "; ".join(filter(None, parts))
 
     @contextlib.contextmanager

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from noma_gym.base.copying import sealed, unsealed
 from noma_gym.base.errors import InputError
 from noma_gym.loop.batch import Batch
 from noma_gym.policies.host import Host
 from noma_gym.policies.own import Minds
+from noma_gym.policies.scales import normaliser_for
 from noma_gym.policies.schedulers import Scheduler
+
+_BYPASS = "bypasses the observation wrapper"
 
 
 class Policy:
@@ -29,6 +33,14 @@ class Policy:
         self._host = host
         self.source = source
 
+    def __getstate__(self) -> tuple[list[Batch], bytes]:
+        """A policy that is copied together with its environment acts in the copy."""
+        batches = self._host.batches
+        return batches, sealed(vars(self), [part for each in batches for part in each.parts()])
+
+    def __setstate__(self, state: tuple[list[Batch], bytes]) -> None:
+        vars(self).update(unsealed(state[1], [part for each in state[0] for part in each.parts()]))
+
     def remarks(self) -> list[str]:
         """Return the parts of `remark`; empty ones are left out."""
         return ["own power" * (self._host.first.settings.action == "power")]
@@ -44,8 +56,12 @@ class Policy:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
+        action_masks: Any = None,
     ) -> tuple[Any, Any]:
-        """Return the action and the next state, as Stable-Baselines3 models do."""
+        """Return the action and the next state, as Stable-Baselines3 models do.
+
+        `action_masks` is not needed, as a policy reads the masks from its environment.
+        """
         try:
             return self._predict(observation, state, episode_start, deterministic)
         except Exception as error:
@@ -75,7 +91,7 @@ class SchedulerPolicy(Policy):
             )
 
     def remarks(self) -> list[str]:
-        return self.schedulers[0].remarks()
+        return [*self.schedulers[0].remarks(), _BYPASS * bool(self._host.observation_wrappers)]
 
     def actions(self) -> np.ndarray:
         """Return an action for each environment as it is now."""
@@ -131,7 +147,7 @@ class ModelPolicy(Policy):
     def __init__(self, host: Host, source: Any, model: Any) -> None:
         super().__init__(host, source)
         _check_spaces(model, host)
-        self._model = model
+        self._model, self._normaliser = model, normaliser_for(model, host)
         self._takes = set(
             inspect.signature(model.predict).parameters if hasattr(model, "predict") else ()
         )
@@ -141,7 +157,8 @@ class ModelPolicy(Policy):
         )
 
     def remarks(self) -> list[str]:
-        return [getattr(self._model, "remark", ""), *super().remarks()]
+        afresh = "its normalising wrapper starts without statistics" * self._host.normalises_afresh
+        return [getattr(self._model, "remark", ""), *super().remarks(), afresh]
 
     def _offered(self, state: Any, episode_start: Any, deterministic: bool) -> dict[str, Any]:
         offered = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
@@ -153,6 +170,8 @@ class ModelPolicy(Policy):
         self, observation: Any, state: Any, episode_start: Any, deterministic: bool
     ) -> tuple[Any, Any]:
         offered = self._offered(state, episode_start, deterministic)
+        if self._normaliser is not None:
+            observation = self._normaliser.normalize_obs(np.asarray(observation))
         return _answer_of(self._model, observation, offered)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from noma_gym.base.arrays import Bools
+from noma_gym.base.arrays import Bools, Observations
 from noma_gym.base.errors import InputError
 from noma_gym.loop.batch import Batch
 
@@ -16,19 +16,49 @@ _ONLY_WATCH = {
     "RecordEpisodeStatistics",
     "RecordVideo",
     "TimeLimit",
+    "RenderCollection",
     "VecMonitor",
+    "VecVideoRecorder",
 }
+NORMALISERS = {"NormalizeObservation", "VecNormalize"}
+"""These rescale observations by statistics that they gather."""
+_CHANGE_OBSERVATIONS = gymnasium.ObservationWrapper | gymnasium.vector.VectorObservationWrapper
+_KEEP_REWARDS = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
+
+
+def _name(wrapper: Any) -> str:
+    return type(wrapper).__name__
+
+
+def _inner(env: Any) -> Any:
+    members = getattr(env, "__dict__", {})
+    return members.get("env", members.get("venv"))
+
+
+def _changes_observations(wrapper: Any) -> bool:
+    return (
+        isinstance(wrapper, _CHANGE_OBSERVATIONS)
+        or vars(wrapper).get("norm_obs", False)
+        or wrapper.observation_space != _inner(wrapper).observation_space
+    )
 
 
 class Host:
-    """The environments that a policy acts in, in the order of their observations."""
+    """The environments that a policy acts in, in the order of their observations.
+
+    It holds facts about the wrappers and not the wrappers, which may not survive being copied.
+
+    Attributes:
+        shows_own_observations: Whether every wrapper is known to leave observations alone.
+        observation_wrappers: The names of the wrappers that are seen to change them.
+        may_change_rewards: Whether any wrapper is not known to pass rewards on as they are.
+        normalises_afresh: Whether a wrapper rescales observations and has no statistics yet.
+    """
 
     def __init__(self, env: Any) -> None:
         self.batches: list[Batch] = []
-        self.shows_own_observations = True
         self.is_vector = hasattr(env, "num_envs")
-        self.wrappers: list[Any] = []
-        self._search(env)
+        wrappers = self._search(env)
         spaces = (
             getattr(env, f"single_{each}_space", None) or getattr(env, f"{each}_space")
             for each in ("observation", "action")
@@ -37,45 +67,41 @@ class Host:
         """Of one environment, from outside the wrappers."""
         self.first = self.batches[0]
         self.rows = [(batch, row) for batch in self.batches for row in range(batch.num_envs)]
-        clipped = any(type(each).__name__ == "ClipAction" for each in self.wrappers)
-        own = self.first.form.space
+        own, clipped = self.first.form.space, "ClipAction" in map(_name, wrappers)
         self.changes_actions = self.action_space.shape != own.shape or not (
             clipped or self.action_space == own
         )
-
-    @property
-    def changes_observations(self) -> bool:
-        """Whether a wrapper is seen to show something else than the environment's observation."""
-        return self.observation_space != self.first.form.layout.space() or any(
-            isinstance(each, gymnasium.ObservationWrapper) for each in self.wrappers
+        active = [each for each in wrappers if _name(each) not in _ONLY_WATCH]
+        self.shows_own_observations = not active
+        self.may_change_rewards = not all(isinstance(each, _KEEP_REWARDS) for each in active)
+        changing = list(filter(_changes_observations, active))
+        self.observation_wrappers = sorted({_name(each) for each in changing})
+        self.normalises_afresh = any(
+            _name(each) in NORMALISERS and each.obs_rms.count < 1 for each in changing
         )
 
-    @property
-    def may_change_rewards(self) -> bool:
-        """Whether there is a wrapper that is not known to pass rewards on as they are."""
-        harmless = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
-        return not all(
-            isinstance(each, harmless) or type(each).__name__ in _ONLY_WATCH
-            for each in self.wrappers
-        )
-
-    def _search(self, env: Any) -> None:
+    def _search(self, env: Any) -> list[Any]:
+        """Collect the batches, and return the wrappers around them."""
         members = getattr(env, "__dict__", {})  # Wrappers forward other attribute look-ups.
-        inner = members.get("env", members.get("venv"))
         if isinstance(members.get("batch"), Batch):
             self.batches.append(members["batch"])
-        elif inner is not None:
-            self.shows_own_observations &= type(env).__name__ in _ONLY_WATCH
-            self.wrappers.append(env)
-            self._search(inner)
-        elif "envs" in members:
-            for each in env.envs if isinstance(env.envs, list) else [env.envs]:
-                self._search(each)
-        else:
-            raise InputError(
-                "a policy needs a noma-gym environment in this process, from gymnasium.make or "
-                f"gymnasium.make_vec, not {type(env).__name__}"
-            )
+            return []
+        if _inner(env) is not None:
+            return [env, *self._search(_inner(env))]
+        if "envs" in members:
+            several = env.envs if isinstance(env.envs, list) else [env.envs]
+            return [wrapper for each in several for wrapper in self._search(each)]
+        raise InputError(
+            "a policy needs a noma-gym environment in this process, from gymnasium.make or "
+            f"gymnasium.make_vec, not {type(env).__name__}"
+        )
+
+    def own_observations(self) -> Observations:
+        """Return what the environments show inside their wrappers, with a row for each."""
+        for batch in self.batches:
+            batch.require_started()
+        shown = [batch.form.view(batch.simulator.observations) for batch in self.batches]
+        return shown[0] if len(shown) == 1 else np.concatenate(shown)
 
     def check_current(self, observation: Any) -> None:
         """Refuse an observation that the environments do not show now.
@@ -84,16 +110,13 @@ class Host:
         """
         for batch in self.batches:
             batch.require_started()
-        if self.shows_own_observations:
-            shown = [
-                batch.form.view(batch.simulator.observations).ravel() for batch in self.batches
-            ]
-            current = shown[0] if len(shown) == 1 else np.concatenate(shown)
-            if not np.array_equal(np.ravel(np.asarray(observation, dtype=np.float32)), current):
-                raise InputError(
-                    "the observation is not the latest one of the environment that this policy "
-                    "was made for; call make_policy with the environment that you step"
-                )
+        if self.shows_own_observations and not np.array_equal(
+            np.ravel(np.asarray(observation, dtype=np.float32)), self.own_observations().ravel()
+        ):
+            raise InputError(
+                "the observation is not the latest one of the environment that this policy "
+                "was made for; call make_policy with the environment that you step"
+            )
 
     def is_batch(self, observation: Any) -> bool:
         """Whether an observation has one more axis than the environment's."""

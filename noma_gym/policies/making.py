@@ -178,6 +178,12 @@ def make_policy(policy: Any, env: Any) -> Policy:
         return SchedulerPolicy(host, source, actor.make)
     if not hasattr(actor, "model_for"):
         return _own_policy(host, source)
-    if actor.action_form == batch.settings.action and not host.changes_actions:
+    fits = actor.action_form == batch.settings.action and not host.changes_actions
+    if fits and actor.observation_wrappers == host.observation_wrappers:
         return ModelPolicy(host, source, actor.model_for(batch))
+    if actor.observation_wrappers:
+        raise InputError(
+            f"the agent was trained behind {', '.join(actor.observation_wrappers)}, which changes "
+            f"the observation; give it the same wrappers, and action={actor.action_form!r}"
+        )
     return SchedulerPolicy(host, source, actor.scheduler_for)
