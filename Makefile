@@ -15,7 +15,7 @@ $(BIN)/python:
 	$(if $(TORCH_INDEX),$(INSTALL) --index-url $(TORCH_INDEX) torch || (rm $@; false))
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --quiet --editable '.[agents,cluster,pettingzoo,dev]'
+	$(INSTALL) --quiet --editable '.[agents,cluster,files,pettingzoo,dev]'
 	touch $@ .venv/installed-for-demo
 
 .venv/installed-for-demo: pyproject.toml constraints.txt | $(BIN)/python

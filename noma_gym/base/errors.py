@@ -1,11 +1,21 @@
 """The one error that bad input raises, and the wording shared by its messages."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
 class InputError(ValueError):
     """Bad input. The command line prints the message alone and exits with status 2."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used, but maybe not as meant. The command line prints the message alone."""
+
+
+def warn(message: str) -> None:
+    """Tell the user of a guess, or of a result that looks wrong."""
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

@@ -32,22 +32,35 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text, whatever its encoding and line ends.
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, up to the limit on text."""
+    what = f"the size of {path} in bytes"
+    try:
+        with path.open("rb") as file:
+            check_size(what, path.stat().st_size, MAX_TEXT_BYTES)
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    check_size(what, len(data), MAX_TEXT_BYTES)  # A pipe has no size beforehand.
+    return data
+
+
+def decode(path: Path, data: bytes) -> str:
+    """Return the text in a file's content, whatever its encoding and line ends.
 
     Keys and numbers are ASCII in every legacy code page, so other bytes need no guess: they become
     U+FFFD.
     """
-    try:
-        with path.open("rb") as file:
-            check_size(f"the size of {path} in bytes", path.stat().st_size, MAX_TEXT_BYTES)
-            data = file.read(MAX_TEXT_BYTES)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
     text = data.decode(_encoding(data), errors="replace").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # Files that were joined end to end keep their byte-order marks.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, as `decode` finds it."""
+    return decode(path, read_bytes(path))
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 import errno
 import os
 import sys
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import typer
 
-from noma_gym.base.errors import InputError
 from noma_gym.base.terminal import never_fail_to_print
+from noma_gym.base.errors import InputError, InputWarning
 from noma_gym.base.version import __version__
 from noma_gym.cli import (
     bench,
@@ -65,6 +66,13 @@ def _options(
 def _refuse(cause: str) -> None:
     print(f"Error: {cause}", file=sys.stderr)
     sys.exit(2)
+_python_format = warnings.formatwarning
+
+
+def _format_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> str:
+    if issubclass(category, InputWarning):
+        return f"Warning: {message}\n"
+    return _python_format(message, category, *where, **more)
 
 
 def main() -> None:
@@ -72,6 +80,7 @@ def main() -> None:
     # The networks are small: more threads gain little, and stall when the cores are busy.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     never_fail_to_print()
+    warnings.formatwarning = _format_warning  # type: ignore[assignment]
     try:
         app(prog_name="noma-gym")
     except InputError as error:
