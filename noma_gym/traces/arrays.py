@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import tempfile
 import zipfile
 from collections.abc import Callable
 from functools import partial
@@ -12,13 +13,10 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from noma_gym.base.errors import InputError, check_size, unknown
-from noma_gym.traces.held import MAX_VALUES, HeldArray
-from noma_gym.traces.settings import TraceSettings
-from noma_gym.traces.tables import column_key
-from noma_gym.traces.trace import UNIT_NAMES, Trace, from_grid
+from noma_gym.traces.held import MAX_VALUES
+from noma_gym.traces.packing import plain_name, reading_as, unpack
 
-ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
-AXES = ("time", "user", "subcarrier")
+_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
 _MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+")
 
 
@@ -107,7 +105,7 @@ def _list_mat(path: Path, stack: contextlib.ExitStack) -> dict[str, Entry]:
     }
 
 
-def _choose(path: Path, entries: dict[str, Entry], wanted: str | None) -> str:
+def _choose(path: Path, entries: dict[str, Entry], wanted: str | None, setting: str) -> str:
     if wanted is not None and wanted not in entries:
         raise unknown(f"array in {path},", wanted, entries)
     # Scalars and axis vectors often lie beside the channels.
@@ -119,63 +117,26 @@ def _choose(path: Path, entries: dict[str, Entry], wanted: str | None) -> str:
         )
     if len(candidates) > 1:
         listing = ", ".join(f"{name} {entries[name].shape}" for name in candidates)
-        raise InputError(f"{path} holds several arrays: {listing}; choose one with trace_array")
+        raise InputError(f"{path} holds several arrays: {listing}; choose one with {setting}")
     return candidates[0]
 
 
-def load_array(path: Path, wanted: str | None = None) -> tuple[str, np.ndarray]:
+def is_array(path: Path) -> bool:
+    """Whether a file holds arrays, by its name."""
+    return plain_name(path).suffix.lower() in _SUFFIXES
+
+
+def load_array(
+    path: Path, wanted: str | None, setting: str = "trace_array"
+) -> tuple[str, np.ndarray]:
     """Return the name and values of a file's one numeric array, or of the one `wanted`."""
     listers = {".npy": _list_npy, ".npz": _list_npz, ".mat": _list_mat}
-    try:
-        with contextlib.ExitStack() as stack:
-            entries = listers.get(path.suffix.lower(), _list_hdf5)(path, stack)
-            name = _choose(path, entries, wanted)
-            check_size(
-                f"the number of values in {path}", math.prod(entries[name].shape), MAX_VALUES
-            )
-            return name, entries[name].load()
-    except InputError:
-        raise
-    except Exception as error:  # Each library has errors of its own for a damaged file.
-        raise InputError(f"cannot read {path} as {path.suffix}: {error}") from None
-
-
-def _axes(path: object, shape: tuple[int, ...], given: str | None) -> list[str]:
-    if given is None and len(shape) in (1, 3):
-        return list(AXES[: len(shape)])
-    words = re.findall(r"[a-z]+", (given or "").lower())
-    axes = [word.removesuffix("s") for word in words]
-    if len(axes) != len(shape) or len(set(axes) & set(AXES)) != len(axes):
-        raise InputError(
-            f"{path} has the shape {shape}; name its axes with trace_axes, each once out of "
-            f"{', '.join(AXES)}, as in trace_axes=time,subcarrier"
-            + f" (not {given!r})"
-            * bool(given)
-        )
-    return axes
-
-
-def read_array(path: Path | HeldArray, options: TraceSettings) -> Trace:
-    """Return the trace in an array or its file."""
-    held = isinstance(path, HeldArray)
-    name, values = (
-        ("", path.values) if isinstance(path, HeldArray) else load_array(path, options.trace_array)
-    )
-    if held:
-        options.refuse_changed(["trace_array", "trace_column"], "on an array in memory")
-    axes = _axes(path, values.shape, options.trace_axes)
-    unit = options.trace_unit or UNIT_NAMES.get(column_key(name))
-    if values.dtype.kind == "c" or values.dtype.names:
-        if options.trace_unit not in (None, "amplitude", "gain"):
-            raise InputError(f"{path} is complex, so its unit is amplitude and not {unit}")
-        unit = "amplitude"
-    if unit is None:
-        raise InputError(
-            f"{path} does not say what its numbers are; set trace_unit to snr_db, snr, gain_db, "
-            "gain or amplitude, and trace_mean_snr_db if they have no absolute scale"
-        )
-    padded = axes + [axis for axis in AXES if axis not in axes]
-    grid = values[(..., *[None] * (3 - len(axes)))].transpose([padded.index(axis) for axis in AXES])
-    return from_grid(
-        path, grid, unit, has_users="user" in axes, has_subcarriers="subcarrier" in axes
-    )
+    plain = plain_name(path)
+    with reading_as(path, plain.suffix), contextlib.ExitStack() as stack:
+        if plain != path:
+            plain = Path(stack.enter_context(tempfile.TemporaryDirectory())) / plain.name
+            plain.write_bytes(unpack(path))
+        entries = listers.get(plain.suffix.lower(), _list_hdf5)(plain, stack)
+        name = _choose(path, entries, wanted, setting)
+        check_size(f"the number of values in {path}", math.prod(entries[name].shape), MAX_VALUES)
+        return name, entries[name].load()

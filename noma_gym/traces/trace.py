@@ -1,6 +1,6 @@
 """Measured channels in one form, whatever file they came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_gym.base.arrays import Ints
-from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.errors import InputError, check_size, warn
 from noma_gym.base.validation import MAX_SUBCARRIERS, MAX_USERS
 from noma_gym.traces.held import MAX_VALUES
 from noma_gym.traces.settings import part_range
@@ -40,6 +40,7 @@ class Trace:
         aligned: Whether the recordings were made at the same time.
         each_second: Whether a sample is known to be a second.
         gaps: How many missing values were filled in.
+        sources: Which column was taken for what.
     """
 
     samples: NDArray[np.float32]
@@ -50,6 +51,7 @@ class Trace:
     aligned: bool
     each_second: bool
     gaps: int
+    sources: dict[str, str] = field(default_factory=dict)
 
     @property
     def is_snr(self) -> bool:
@@ -86,6 +88,7 @@ def _to_power(values: np.ndarray, unit: str) -> np.ndarray:
 
 def _fill_gaps(path: object, samples: NDArray[np.float32]) -> None:
     """Interpolate users × time × subcarriers over time, in dB."""
+    sparse = []
     for user, recording in enumerate(samples):
         for n in np.flatnonzero(np.isnan(recording).any(axis=0)):
             missing = np.isnan(recording[:, n])
@@ -93,10 +96,17 @@ def _fill_gaps(path: object, samples: NDArray[np.float32]) -> None:
                 raise InputError(
                     f"{path} has no value at all for user {user} on subcarrier {n} (from 0)"
                 )
+            if 2 * missing.sum() > len(missing):
+                sparse.append(f"user {user} on subcarrier {n}")
             levels = np.log(np.maximum(recording[~missing, n], 1e-37), dtype=np.float64)
             recording[missing, n] = np.exp(
                 np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), levels)
             )
+    if sparse:
+        more = f" and {len(sparse) - 1} more links" * (len(sparse) > 1)
+        warn(
+            f"{path}: most values of {sparse[0]} (from 0){more} are missing, and were interpolated"
+        )
 
 
 def check_shape(path: object, shape: tuple[int, ...]) -> None:
@@ -114,21 +124,26 @@ def check_shape(path: object, shape: tuple[int, ...]) -> None:
 def from_grid(
     path: object, values: np.ndarray, unit: str, *, has_users: bool, has_subcarriers: bool
 ) -> Trace:
-    """Return the trace in time × users × subcarriers values, where NaN is missing."""
+    """Return the trace in time × users × subcarriers values, where NaN is missing.
+
+    Two more axes may follow: antennas, whose powers are averaged, and I and Q.
+    """
     check_shape(path, values.shape)
-    steps, users, subcarriers = values.shape
+    values = values[(..., *[None] * (5 - values.ndim))]
+    steps, users, subcarriers = values.shape[:3]
     samples, gaps = np.empty((users, steps, subcarriers), dtype=np.float32), 0
-    stride = max(_VALUES_AT_ONCE // (users * subcarriers), 1)
+    stride = max(_VALUES_AT_ONCE // values[0].size, 1)
     for start in range(0, steps, stride):
         with np.errstate(all="ignore"):
             power = _to_power(values[start : start + stride], unit)
         if (wrong := (power < 0) | (power > _LARGEST)).any():
-            time, user, n = np.argwhere(wrong)[0]
+            time, user, n, *rest = np.argwhere(wrong)[0]
             raise InputError(
-                f"{path}: {values[start + time, user, n]} cannot be in {unit} "
+                f"{path}: {values[start + time, user, n, *rest]} cannot be in {unit} "
                 f"(time {start + time}, user {user}, subcarrier {n}, counting from 0); "
                 "correct it, or set trace_unit"
             )
+        power = power.sum(axis=4).mean(axis=3)
         gaps += int(np.isnan(power).sum())
         samples[:, start : start + stride] = power.transpose(1, 0, 2)
     if 2 * gaps > samples.size:
@@ -148,4 +163,30 @@ def from_grid(
         aligned=has_users,
         each_second=False,
         gaps=gaps,
+    )
+
+
+def side_by_side(path: object, traces: list[Trace]) -> Trace:
+    """Return the trace whose users are those of several, each with times of its own."""
+    first = traces[0]
+    for other in traces:
+        if (other.is_snr, other.num_subcarriers) != (first.is_snr, first.num_subcarriers):
+            raise InputError(
+                f"{path} holds {first.unit} on {first.num_subcarriers or 1} subcarriers, and "
+                f"{other.unit} on {other.num_subcarriers or 1}; all users need the same"
+            )
+    lengths = np.concatenate([each.lengths for each in traces])
+    check_size(f"the number of users in {path}", len(lengths), MAX_USERS)
+    check_size(
+        f"the number of values in {path}", sum(each.samples.size for each in traces), MAX_VALUES
+    )
+    return Trace(
+        samples=np.concatenate([each.samples for each in traces]),
+        lengths=lengths,
+        unit=first.unit,
+        num_users=len(lengths),
+        num_subcarriers=first.num_subcarriers,
+        aligned=False,
+        each_second=False,
+        gaps=sum(each.gaps for each in traces),
     )

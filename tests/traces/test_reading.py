@@ -11,7 +11,7 @@ from helpers import CASES, IDS, column, play
 from noma_gym import load_problem
 from noma_gym.traces.irradiance import read_irradiance
 from noma_gym.traces.reading import read_trace
-from noma_gym.traces.settings import TraceSettings
+from noma_gym.traces.settings import HarvestSettings, TraceSettings
 
 SNR_DB = np.random.default_rng(0).uniform(-5, 30, (12, 4, 5)).round(2)
 HEADER = "time,user,subcarrier,snr_db"
@@ -74,7 +74,7 @@ def test_missing_value_is_bridged_and_counted(tmp_path, mark, cli):
         (CLEAN.replace("snr_db", "level"), "set trace_column"),
         (CLEAN.replace("time", "when"), "no column 'time'"),
         (CLEAN.replace("subcarrier", "gain_db"), "choose one with trace_column"),
-        (CLEAN.replace("user,subcarrier", "phone,tone"), "differs from another row"),
+        (CLEAN.replace("user,subcarrier", "who,where"), "differs from another row"),
         (CLEAN.replace(ROWS[7], "#DIV/0!,10,2,3"), "line 9, column 'time'"),
         (HEADER, "no rows"),
         ("", "it is empty"),
@@ -216,7 +216,7 @@ def test_irradiance_is_centred_on_noon_whatever_its_clock(tmp_path):
     (tmp_path / "c.txt").write_text("\n".join(map(str, sun)))
     np.save(tmp_path / "d.npy", sun)
     for name in ("a.csv", "b.csv", "c.txt", "d.npy"):
-        assert read_irradiance(tmp_path / name, None).num_days == 3
+        assert read_irradiance(HarvestSettings(harvest_trace=tmp_path / name)).num_days == 3
         harvest = column(
             play("SolarHetNet-v0", "random", harvest_trace=tmp_path / name), "harvested_j"
         )
