@@ -1,5 +1,6 @@
 """`noma-gym trace`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -13,11 +14,13 @@ EXAMPLE = "channels.mat --set trace_array=H --plot channels.png"
 
 
 def run(
-    path: Annotated[Path, typer.Argument(help="Drive logs, a table, an array, or irradiance.")],
+    path: Annotated[
+        Path, typer.Argument(help="Drive logs, a table, an array, irradiance or packets.")
+    ],
     assignments: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="NAME=VALUE", help="A trace_* setting or harvest_column; repeat."
+            "--set", metavar="NAME=VALUE", help="A trace_*, harvest_* or traffic_* setting; repeat."
         ),
     ] = None,
     plot: Annotated[
@@ -32,6 +35,8 @@ def run(
     if plot:
         check_free_file(plot, overwrite=overwrite)
     facts, chart = describe(path.expanduser(), parse_assignments(assignments))
+    for doubt in facts.get("warnings", ()):
+        print(f"Warning: {doubt}", file=sys.stderr)
     if plot:
         write_file(plot, chart.picture(plot.suffix.lower().lstrip(".")))
     if as_json:
@@ -43,5 +48,6 @@ def run(
             " to ".join(map(str, value)) if isinstance(value, list) else str(value),
         ]
         for name, value in facts.items()
+        if name != "warnings"
     ]
     Table(str(path), ["Fact", "Understood as"], rows, text_columns=(0, 1)).show()

@@ -1,39 +1,33 @@
 """Irradiance series, cut into days of local solar time."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from noma_gym.base.arrays import Floats
-from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.errors import InputError, check_size, warn
 from noma_gym.base.validation import MAX_TABLE
-from noma_gym.traces.arrays import ARRAY_SUFFIXES, load_array
+from noma_gym.traces.arrays import is_array, load_array
+from noma_gym.traces.columns import Column
+from noma_gym.traces.days import MINUTES, row_minutes, whole_days
 from noma_gym.traces.held import HeldArray
+from noma_gym.traces.layout import Layout, table_settings
+from noma_gym.traces.names import SECONDS, column_key
+from noma_gym.traces.pages import read_pages
 from noma_gym.traces.settings import HarvestSettings, part_range
-from noma_gym.traces.tables import (
-    Table,
-    column_key,
-    lacking,
-    read_lines,
-    with_header,
-    without_header,
-)
-from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
+from noma_gym.traces.solar_formats import FORMATS, format_of, read_standard
+from noma_gym.traces.solar_tables import read_solar_table
+from noma_gym.traces.times import Times
 
 FULL_SUN_W_PER_M2 = 1_000.0
 _BRIGHTEST = 2_500.0
-_MINUTES = 1_440
-_MAX_DAYS = 20_000
-_LONGEST_BRIDGE_MINUTES = 200
-_NAMES = re.compile(
-    r"ghi.*|.*irradiance.*|dwsolar|.*(?<!k)wm2?|global(horizontal)?|solar(radiation)?"
-)
-_GLOBAL = re.compile(r"ghi|global|dwsolar")
-_SURFRAD_COLUMN = 9
+_DARK_W_PER_M2 = 5.0
+_WATTS = {"W/m2": 1.0, "kW/m2": 1e3}
+_JOULES = {"Wh/m2": 3.6e3, "kWh/m2": 3.6e6, "J/m2": 1.0, "kJ/m2": 1e3, "MJ/m2": 1e6, "J/cm2": 1e4}
+"""Units of the energy in one step of the series."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +37,16 @@ class Irradiance:
     minutes: Floats
     source: str
     """The column or array that was read."""
+    time_source: str
+    unit: str
+    """What the file held."""
     rows: int
     gaps: int
 
     @property
     def num_days(self) -> int:
         """How many days it covers."""
-        return len(self.minutes) // _MINUTES
+        return len(self.minutes) // MINUTES
 
     def days(self, part: Any, first_hour: float, slots: int) -> Floats:
         """Return each slot's share of full sun, days × slots. A part's last night is its first."""
@@ -59,134 +56,110 @@ class Irradiance:
         if stop <= first:
             raise InputError(f"harvest_part={part!r} leaves no whole day of {self.num_days}")
         check_size("days × episode_length", (stop - first) * slots, MAX_TABLE)
-        minutes = np.roll(self.minutes[first * _MINUTES : stop * _MINUTES], -round(60 * first_hour))
+        minutes = np.roll(self.minutes[first * MINUTES : stop * MINUTES], -round(60 * first_hour))
         edges = np.linspace(0, len(minutes), (stop - first) * slots + 1)
         energy = np.interp(edges, np.arange(len(minutes) + 1), np.append(0.0, minutes.cumsum()))
         return (
-            (np.diff(energy) * slots / _MINUTES / FULL_SUN_W_PER_M2)
-            .reshape(-1, slots)
-            .clip(min=0.0)
+            (np.diff(energy) * slots / MINUTES / FULL_SUN_W_PER_M2).reshape(-1, slots).clip(min=0.0)
         )
 
 
-def _find(path: Path, column: str | int | None) -> tuple[Table, int]:
-    lines = read_lines(path)
-    if isinstance(column, str):
-        if table := with_header(path, lines, column_key(column).__eq__):
-            return table, table.find([column_key(column)]) or 0
-        raise lacking(path, lines, f"named {column!r}")
-    named = with_header(
-        path,
-        lines,
-        lambda key: bool(_NAMES.fullmatch(key)) or (column is not None and key in TIME_KEYS),
-    )
-    table = named or without_header(path, lines)
-    if table and column is not None:
-        if not 1 <= column <= len(table.names):
-            raise InputError(
-                f"harvest_column is {column}, but {path} has columns 1 to {len(table.names)}"
-            )
-        return table, column - 1
-    if named:
-        found = [
-            index for index, name in enumerate(named.names) if _NAMES.fullmatch(column_key(name))
-        ]
-        found = [index for index in found if _GLOBAL.match(column_key(named.names[index]))] or found
-        if len(found) > 1:
-            listing = ", ".join(repr(named.names[index]) for index in found)
-            raise InputError(
-                f"{path} has several columns of irradiance: {listing}; set harvest_column"
-            )
-        return named, found[0]
-    if table and (len(table.names) == 1 or _is_surfrad(table)):
-        return table, min(len(table.names), _SURFRAD_COLUMN) - 1
-    raise lacking(path, lines, "named as irradiance (set harvest_column to its name or number)")
-
-
-def _is_surfrad(table: Table) -> bool:
-    """NOAA's layout: year, day of year, month, day, hour, minute, and at least 34 more."""
-    return len(table.names) >= 40 and bool(re.match(r"\s*(19|20)\d\d\s+\d{1,3}\s", table.lines[0]))
-
-
-def _minutes_elapsed(table: Table) -> Floats | None:
-    """Return each row's minutes since the first, if the table has dates or clock times."""
-    if _is_surfrad(table):
-        year, day, hour, minute = (each.numbers() for each in table.columns(0, 1, 4, 5))
-        days = (year.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(
-            int
-        ) + day
-        return (days - days.min()) * _MINUTES + 60 * hour + minute
-    columns = table.columns(*range(min(len(table.names), 4)))
-    clock = next((each for each in columns if re.search(r"\d:\d\d", each.cells.iloc[0])), None)
-    date = next(
-        (each for each in columns if re.fullmatch(r"\d+([-/.])\d+\1\d+", each.cells.iloc[0])), None
-    )
-    if clock is None:
-        return None
-    late = clock.cells.str.startswith("24:")  # Typical-year files end each day at 24:00.
-    cells = clock.cells.str.replace(r"^24:", "00:", regex=True)
-    stamps = replace(clock, cells=date.cells + " " + cells if date else cells)
-    return elapsed_seconds(stamps) / 60.0 + _MINUTES * late.to_numpy() * (date is not None)
-
-
-def _whole_days(path: object, values: Floats, minutes: Floats | None) -> Floats:
-    known = ~np.isnan(values)
-    if minutes is None:  # Even steps of unknown length: the strongest rhythm is the day.
-        even = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
-        rhythm = np.abs(np.fft.rfft(even - even.mean()))
-        minutes = (
-            np.arange(len(values))
-            * max(int(rhythm.argmax()) * bool(np.ptp(even)), 1)
-            * _MINUTES
-            / len(values)
-        )
-    times, which = np.unique(minutes[known] - minutes.min(), return_inverse=True)
-    means = (np.bincount(which, values[known]) / np.bincount(which)).clip(min=0.0)
-    days = max(round(np.ptp(minutes) / _MINUTES + 0.25), 1)
-    check_size(f"the number of days in {path}", days, _MAX_DAYS)
-    grid = np.arange(days * _MINUTES)
-    series = np.interp(grid, times, means, period=len(grid))
-    # Loggers often stop for the night, so a long gap is dark.
-    ends = np.concatenate([[times[-1] - len(grid)], times, [times[0] + len(grid)]])
-    gap = np.diff(ends)[np.searchsorted(times, grid, side="right")]
-    series[gap > max(_LONGEST_BRIDGE_MINUTES, 2 * np.median(np.diff(ends)))] = 0.0
-    noon = np.angle(series @ np.exp(2j * np.pi * grid / _MINUTES)) / (2 * np.pi) * _MINUTES
-    return np.roll(series, round(_MINUTES / 2 - noon % _MINUTES))
-
-
-def read_irradiance(source: str | HeldArray, column: str | int | None) -> Irradiance:
-    """Return the series in a table or an array, shifted so that the light centres on noon."""
-    path, minutes = source if isinstance(source, HeldArray) else Path(source).expanduser(), None
-    if isinstance(path, HeldArray) or path.suffix.lower() in ARRAY_SUFFIXES:
-        if isinstance(path, Path):
-            name, array = load_array(path, None if column is None else str(column))
-        elif column is None:
-            name, array = "harvest_trace", path.values
-        else:
-            raise InputError("harvest_column has no effect on an array in memory")
-        if array.size != max(array.shape, default=0) or array.dtype.kind not in "iuf":
-            raise InputError(f"{path} should hold one real series, but its shape is {array.shape}")
-        values = array.astype(np.float64).ravel()
+def _from_array(
+    source: Path | HeldArray, settings: HarvestSettings
+) -> tuple[str, Floats, Times | None]:
+    column, unit = settings.harvest_column, settings.harvest_time_unit
+    unused = [*table_settings("harvest", "column", "time_unit"), "harvest_format"]
+    settings.refuse_changed(unused, "on an array")
+    if isinstance(source, Path):
+        name, array = load_array(source, None if column is None else str(column), "harvest_column")
     else:
-        table, index = _find(path, column)
-        cells, order = table.columns(index, table.find(TIME_KEYS))
-        name, values, minutes = (
-            cells.name,
-            cells.numbers(unit="W/m(2|²|\\^2)"),
-            _minutes_elapsed(table),
-        )
-        if minutes is None and order is not None:
-            values = values[np.argsort(elapsed_seconds(order), kind="stable")]
-        if (wrong := np.abs(values) > _BRIGHTEST).any():
-            raise cells.fault(pd.Series(wrong, cells.cells.index), "is not an irradiance in W/m²")
-    if np.isnan(values).all() or np.nanmax(np.abs(values)) > _BRIGHTEST:
-        raise InputError(f"{path} has no irradiance in W/m² in {name!r}")
-    return Irradiance(
-        _whole_days(path, values, minutes), name, len(values), int(np.isnan(values).sum())
+        settings.refuse_changed(["harvest_column"], "on an array in memory")
+        name, array = "harvest_trace", source.values
+    if array.size != max(array.shape, default=0) or array.dtype.kind not in "iuf":
+        raise InputError(f"{source} should hold one real series, but its shape is {array.shape}")
+    values = array.astype(np.float64).ravel()
+    return name, values, _row_times(len(values), unit)
+
+
+def _row_times(rows: int, unit: str | None) -> Times | None:
+    """Return the times of rows that have none, if a unit is given for their step."""
+    if unit is None:
+        return None
+    return Times(SECONDS[unit] * np.arange(rows, dtype=float), f"a row each {unit}")
+
+
+def _from_text(path: Path, settings: HarvestSettings) -> tuple[str | Column, Floats, Times | None]:
+    pages = read_pages(path, Layout.of(settings, "harvest"))
+    overrides = table_settings("harvest", "column", "missing")
+    name: str | None = settings.harvest_format
+    if name not in (None, "table"):
+        settings.refuse_changed(overrides, f"with harvest_format={name}")
+        return read_standard(pages[0], name)
+    is_plain = name is None and all(getattr(settings, each) is None for each in overrides)
+    if is_plain and (name := format_of(pages[0])):
+        try:
+            return read_standard(pages[0], name)
+        except InputError:
+            # An edited copy is still a table, and its reader names the line at fault.
+            if not (FORMATS[name].is_table or isinstance(settings.harvest_column, int)):
+                raise
+    column, values, times = read_solar_table(pages)
+    return column, values, times or _row_times(len(values), settings.harvest_time_unit)
+
+
+def _unit_in(name: str) -> str:
+    """Return the unit that a column's name ends in, or W/m²."""
+    key = re.sub(r"m2?$", "m2", column_key(name).replace("whr", "wh"))
+    found = [unit for unit in _WATTS | _JOULES if key.endswith(column_key(unit))]
+    return max(found, key=len, default="W/m2")
+
+
+def _warn_if_implausible(source: object, series: Irradiance) -> None:
+    peaks = series.minutes.reshape(-1, MINUTES).max(axis=1)
+    dark = int((peaks < _DARK_W_PER_M2).sum())
+    if 2 * dark > len(peaks):
+        fault = f"{dark:,} of its {len(peaks):,} days are dark"
+    elif 2 * series.gaps > series.rows:
+        fault = f"{series.gaps:,} of its {series.rows:,} values are missing"
+    elif np.quantile(series.minutes, 0.1) > 0.2 * peaks.max():
+        fault = "it has no nights"
+    else:
+        return
+    warn(
+        f"{source}: {fault} ({series.source!r} in {series.unit}; time: {series.time_source}). "
+        "Check harvest_column, harvest_unit and harvest_time_column"
     )
+
+
+def read_irradiance(settings: HarvestSettings) -> Irradiance:
+    """Return the series in a table or an array, shifted so that the light centres on noon."""
+    given = settings.harvest_trace
+    source = given if isinstance(given, HeldArray) else Path(given or "").expanduser()
+    column: str | Column
+    if isinstance(source, HeldArray) or is_array(source):
+        column, values, times = _from_array(source, settings)
+    else:
+        column, values, times = _from_text(source, settings)
+    name = column if isinstance(column, str) else column.name
+    if not np.isfinite(values).any() or np.nanmax(np.abs(values)) > 1e30:
+        raise InputError(f"{source} has no irradiance in W/m² in {name!r}")
+    minutes, time_source = row_minutes(source, values, times)
+    unit = settings.harvest_unit or _unit_in(name)
+    steps = np.diff(np.unique(minutes))
+    values = values * (
+        _WATTS.get(unit) or _JOULES[unit] / (60 * np.median(steps) if len(steps) else 3600)
+    )
+    if (wrong := np.abs(values) > _BRIGHTEST).any():
+        complaint = f"is not an irradiance in {unit}; set harvest_unit or harvest_missing"
+        if isinstance(column, Column):
+            raise column.fault(wrong, complaint)
+        raise InputError(f"{source}, {name!r}: value {wrong.argmax() + 1} {complaint}")
+    days = whole_days(source, values, minutes)
+    series = Irradiance(days, name, time_source, unit, len(values), int(np.isnan(values).sum()))
+    _warn_if_implausible(source, series)
+    return series
 
 
 def measured_days(settings: HarvestSettings, first_hour: float, slots: int) -> Floats:
     """Return each slot's share of full sun, days × slots, for days that start at `first_hour`."""
-    series = read_irradiance(settings.harvest_trace or "", settings.harvest_column)
-    return series.days(settings.harvest_part, first_hour, slots)
+    return read_irradiance(settings).days(settings.harvest_part, first_hour, slots)

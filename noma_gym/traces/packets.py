@@ -1,23 +1,32 @@
 """Packet logs: a row for each packet, with its time, its user and its size."""
 
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym.base.arrays import Floats, Ints
-from noma_gym.base.errors import InputError, check_size
+from noma_gym.base.errors import InputError, check_size, warn
 from noma_gym.base.validation import LARGEST, MAX_USERS
-from noma_gym.traces.drive_logs import USER_KEYS
+from noma_gym.traces.arrays import is_array, load_array
 from noma_gym.traces.held import HeldArray
-from noma_gym.traces.link_tables import label_ranks
+from noma_gym.traces.labels import USER_KEYS, label_columns, read_labels, refuse_mistyped
+from noma_gym.traces.layout import Layout, table_settings
+from noma_gym.traces.locating import read_table
+from noma_gym.traces.names import SECONDS, column_key
 from noma_gym.traces.settings import PacketSettings
-from noma_gym.traces.tables import Table, column_key, read_table
-from noma_gym.traces.times import TIME_KEYS, elapsed_seconds
+from noma_gym.traces.tables import NoValuesError, Table
+from noma_gym.traces.time_columns import time_columns
+from noma_gym.traces.times import read_times
 
-_SIZE_KEYS = ("bytes", "bits", "sizebytes", "sizebits", "size", "packetsize", "length", "len")
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
+_SIZE = re.compile(
+    r"(packet|pkt|frame|payload|ip|data|tx|num|n)?"
+    r"((size|length|len)(in)?(bytes?|bits?|b|octets)?|bytes|bits|octets)"
+)
+_WANTED = "of packet sizes (set traffic_column)"
+_USER_KEYS = (*USER_KEYS, "flow", "flowid", "destination", "dst", "dest", "ipdst", "dstip")
 
 
 class Packets(NamedTuple):
@@ -36,43 +45,75 @@ class Packets(NamedTuple):
     names: tuple[str, ...]
 
 
-def _index(table: Table, given: str | int | None, keys: tuple[str, ...]) -> int | None:
-    if given is None:
-        return table.find(keys)
-    index = given - 1 if isinstance(given, int) else table.find([column_key(given)])
-    if index is None or not 0 <= index < len(table.names):
-        raise InputError(f"{table.path} has no column {given!r}; it has {', '.join(table.names)}")
-    return index
+def is_size_name(name: str) -> bool:
+    """Whether a column's name says that it holds the sizes of packets."""
+    return bool(_SIZE.fullmatch(column_key(name)))
+
+
+def _size_column(table: Table) -> int:
+    if table.layout.column is None:
+        found = [index for index, name in enumerate(table.titles) if is_size_name(name)]
+    else:
+        found = table.select("column", table.layout.column)
+    if not found:
+        raise NoValuesError(f"{table.path} has no column {_WANTED}; it has {table.listing}")
+    if len(found) > 1:
+        names = " and ".join(repr(table.names[index]) for index in found)
+        raise InputError(f"{table.path} has both {names}; choose one with traffic_column")
+    return found[0]
 
 
 def _from_table(path: Path, options: PacketSettings) -> Packets:
-    given = options.traffic_column
-    keys = (column_key(given),) if isinstance(given, str) else _SIZE_KEYS
-    table = read_table(path, keys, "of packet sizes (set traffic_column)")
-    size, time, user = table.columns(
-        _index(table, given, keys),
-        _index(table, options.traffic_time_column, (*TIME_KEYS, "timems", "timeus")),
-        _index(table, options.traffic_user_column, USER_KEYS),
-    )
-    if time is None:
+    table = read_table(path, Layout.of(options, "traffic"), is_size_name, _WANTED)
+    index = _size_column(table)
+    user = label_columns(table, "user", options.traffic_user_column, _USER_KEYS)
+    roles = time_columns(table, [index, *user], quietly=True)
+    size, *others = table.columns(index, *user, *roles.values())
+    times = read_times(dict(zip(roles, others[len(user) :], strict=True)))
+    if times is None:
         raise InputError(f"{path} has no column of times; set traffic_time_column")
-    unit = options.traffic_time_unit or column_key(time.name).removeprefix("time")
-    seconds = elapsed_seconds(time) * _SECONDS.get(unit, 1.0)
-    in_bits = "bit" in (options.traffic_unit or size.name.lower())
-    users = np.zeros(len(seconds), np.int64) if user is None else label_ranks(user)
-    first_rows = np.unique(users, return_index=True)[1]
-    names = ("0",) if user is None else tuple(user.cells.iloc[first_rows])
-    return Packets(seconds, users, size.numbers() * (1 if in_bits else 8), names)
+    if times.kind == "counter":
+        raise InputError(f"{path} counts its time in {times.source}; set traffic_time_unit")
+    steps = np.diff(np.unique(times.seconds))
+    if times.kind == "number" and len(steps) and np.median(steps) >= 10:
+        warn(
+            f"{path}: the times were taken as seconds, so that packets come {np.median(steps):g} s "
+            "apart; set traffic_time_unit to say what they are"
+        )
+    sizes = size.measurements("b|bytes?|bits?")
+    if (wrong := ~((sizes >= 0) & (sizes <= LARGEST / 8))).any():
+        raise size.fault(wrong, "is not the size of a packet")
+    in_bits = "bit" in (options.traffic_unit or (size.name + size.cells.iloc[0]).lower())
+    bits = sizes * (1 if in_bits else 8)
+    if users := read_labels(others[: len(user)]):
+        if options.traffic_user_column is None:
+            refuse_mistyped(users, "user")
+        return Packets(times.seconds, users.ranks, bits, users.names)
+    unused = [name for n, name in enumerate(table.names) if n != index and n not in roles.values()]
+    if unused and options.traffic_user_column is None:
+        warn(
+            f"{path}: all packets were taken as one user's; set traffic_user_column to the one of "
+            f"{', '.join(unused[:10])} that tells users apart, or to 0"
+        )
+    return Packets(times.seconds, np.zeros(len(bits), np.int64), bits, ("0",))
 
 
-def _from_array(source: HeldArray, options: PacketSettings) -> Packets:
-    if source.values.shape[1:] != (3,) or source.values.dtype.kind == "c":
+def _from_array(source: object, values: np.ndarray, options: PacketSettings) -> Packets:
+    unused = [*table_settings("traffic", "column", "time_unit"), "traffic_user_column"]
+    options.refuse_changed(unused, "on an array")
+    if values.shape[1:] != (3,) or values.dtype.kind not in "iuf" or not values.size:
         raise InputError(f"{source} should have a row of time, user and bytes for each packet")
-    time, user, size = source.values.astype(np.float64).T
+    if (
+        wrong := ~(np.abs(values.astype(np.float64)) <= LARGEST).all(axis=1) | (values[:, 2] < 0)
+    ).any():
+        raise InputError(
+            f"{source}: packet {wrong.argmax() + 1} needs a time, a user and a size from 0 up"
+        )
+    time, user, size = values.astype(np.float64).T
     labels, users = np.unique(user, return_inverse=True)
-    seconds = (time - time.min()) * _SECONDS[options.traffic_time_unit or "s"]
+    seconds = (time - time.min()) * SECONDS[options.traffic_time_unit or "s"]
     bits = size * (1 if options.traffic_unit == "bits" else 8)
-    return Packets(seconds, users, bits, tuple(f"{label:g}" for label in labels))
+    return Packets(seconds, users, bits, tuple(f"{label:.15g}" for label in labels))
 
 
 def read_packets(
@@ -81,11 +122,14 @@ def read_packets(
     """Return the packets in a table, or in an array with rows of time, user and bytes."""
     options = options or PacketSettings()
     if isinstance(source, HeldArray):
-        seconds, users, bits, names = _from_array(source, options)
+        options.refuse_changed(["traffic_column"], "on an array in memory")
+        found = _from_array(source, source.values, options)
+    elif is_array(path := Path(source).expanduser()):
+        wanted = None if options.traffic_column is None else str(options.traffic_column)
+        found = _from_array(path, load_array(path, wanted, "traffic_column")[1], options)
     else:
-        seconds, users, bits, names = _from_table(Path(source).expanduser(), options)
+        found = _from_table(path, options)
+    seconds, users, bits, names = found
     check_size(f"the number of users in {source}", len(names), MAX_USERS)
-    if (wrong := ~(np.isfinite(seconds) & (bits >= 0) & (bits <= LARGEST))).any():
-        raise InputError(f"{source}: packet {wrong.argmax() + 1} needs a time and a size from 0 up")
     order = np.argsort(seconds, kind="stable")
     return Packets(seconds[order], users[order].astype(np.int64), bits[order], names)

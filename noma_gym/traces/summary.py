@@ -1,18 +1,19 @@
 """Saying, and drawing, what was understood of a file."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from noma_gym.base.charts import Chart, Series
-from noma_gym.base.errors import InputError
-from noma_gym.traces.arrays import ARRAY_SUFFIXES
+from noma_gym.base.errors import InputError, InputWarning
+from noma_gym.traces.arrays import is_array
 from noma_gym.traces.irradiance import Irradiance, read_irradiance
-from noma_gym.traces.link_tables import VALUE_KEYS
+from noma_gym.traces.packets import Packets, read_packets
 from noma_gym.traces.reading import read_trace
-from noma_gym.traces.settings import TraceSettings
-from noma_gym.traces.tables import read_lines, with_header
+from noma_gym.traces.settings import HarvestSettings, PacketSettings, TraceSettings
+from noma_gym.traces.tables import NoValuesError
 from noma_gym.traces.trace import Trace
 
 _POINTS = 2_000
@@ -24,6 +25,7 @@ def _channels(trace: Trace) -> tuple[dict[str, Any], Chart]:
     facts = {
         "holds": "channels",
         "unit": trace.unit,
+        **trace.sources,
         "users": trace.num_users or "any number, each from a moment of its own",
         "subcarriers": trace.num_subcarriers or "any number, with simulated fading",
         "samples": sorted({int(trace.lengths.min()), int(trace.lengths.max())}),
@@ -44,8 +46,9 @@ def _channels(trace: Trace) -> tuple[dict[str, Any], Chart]:
 def _sun(series: Irradiance) -> tuple[dict[str, Any], Chart]:
     facts = {
         "holds": "irradiance, for harvest_trace",
-        "unit": "W/m²",
+        "unit": series.unit.replace("m2", "m²"),
         "column": series.source,
+        "time_column": series.time_source,
         "rows": series.rows,
         "days": series.num_days,
         "gaps_filled": series.gaps,
@@ -57,21 +60,62 @@ def _sun(series: Irradiance) -> tuple[dict[str, Any], Chart]:
     return facts, Chart("Irradiance", "Hours of solar time", "W/m²", [line])
 
 
+def _traffic(packets: Packets) -> tuple[dict[str, Any], Chart]:
+    facts = {
+        "holds": "packets, for traffic",
+        "users": len(packets.names),
+        "packets": len(packets.bits),
+        "seconds": float(packets.seconds[-1]),
+        "mean_bits": round(packets.bits.mean(), 1),
+    }
+    lines = []
+    for user, name in enumerate(packets.names[:_USERS_DRAWN]):
+        rows = np.flatnonzero(packets.users == user)
+        drawn = slice(None, None, -(-len(rows) // _POINTS))
+        times, sent = packets.seconds[rows][drawn], packets.bits[rows].cumsum()[drawn]
+        lines.append(Series(name, times.tolist(), sent.tolist()))
+    return facts, Chart("Traffic so far", "Seconds", "Bits", lines)
+
+
+def _read_as(prefix: str, path: Path, options: dict[str, Any]) -> tuple[dict[str, Any], Chart]:
+    if prefix == "harvest":
+        return _sun(read_irradiance(HarvestSettings(harvest_trace=str(path), **options)))
+    if prefix == "traffic":
+        return _traffic(read_packets(path, PacketSettings(**options)))
+    return _channels(read_trace(TraceSettings(trace=str(path), **options)))
+
+
+def _read(path: Path, options: dict[str, Any]) -> tuple[dict[str, Any], Chart]:
+    """Read a file as what its settings are for, or else as the first kind that it holds."""
+    if twice := options.keys() & {"trace", "harvest_trace"}:
+        raise InputError(f"the file is given already, so leave out {twice.pop()}")
+    if options or is_array(path) or not path.is_file():
+        return _read_as(next(iter(options), "").partition("_")[0], path, options)
+    errors = []
+    for prefix in ("trace", "harvest", "traffic"):
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                found = _read_as(prefix, path, {})
+            except NoValuesError as error:
+                if "has no column" not in str(error):
+                    raise
+                errors.append(error)
+                continue
+        for each in caught:
+            warnings.warn(each.message, stacklevel=1)
+        return found
+    raise InputError(
+        f"{errors[0]}. Nor has it a column named as irradiance (set harvest_column) or as the "
+        "size of packets (set traffic_column)"
+    )
+
+
 def describe(path: Path, options: dict[str, Any]) -> tuple[dict[str, Any], Chart]:
-    """Return the facts and the chart of channels, or of irradiance if the file holds none."""
-    if "harvest_column" in options:
-        return _sun(read_irradiance(str(path), options["harvest_column"]))
-    keys: dict[str, Any] = options | {"trace": str(path)}
-    settings = TraceSettings(**keys)
-    is_table = path.is_file() and path.suffix.lower() not in ARRAY_SUFFIXES
-    if (
-        is_table
-        and not options
-        and not with_header(path, read_lines(path), VALUE_KEYS.__contains__)
-    ):
-        try:
-            return _sun(read_irradiance(str(path), None))
-        except InputError as error:
-            nor = ". Nor has it a column snr_db, gain_db or gain" * ("has no column" in str(error))
-            raise InputError(f"{error}{nor}") from None
-    return _channels(read_trace(settings))
+    """Return the facts and the chart of channels, irradiance or packets.
+
+    The facts list the readers' warnings too, if there are any.
+    """
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+        facts, chart = _read(path, options)
+    doubts = [str(each.message) for each in caught if each.category is InputWarning]
+    return facts | ({"warnings": [*dict.fromkeys(doubts)]} if doubts else {}), chart
