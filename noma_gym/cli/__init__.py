@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from noma_gym.base.terminal import never_fail_to_print
 from noma_gym.base.errors import InputError, InputWarning
+from noma_gym.base.terminal import never_fail_to_print
 from noma_gym.base.version import __version__
 from noma_gym.cli import (
     bench,
@@ -66,6 +66,8 @@ def _options(
 def _refuse(cause: str) -> None:
     print(f"Error: {cause}", file=sys.stderr)
     sys.exit(2)
+
+
 _python_format = warnings.formatwarning
 
 
