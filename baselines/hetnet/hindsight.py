@@ -1,12 +1,14 @@
 """The oracle of SolarHetNet-v0: a plan for the batteries, made knowing the channels and the sun."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.base.arrays import Floats, Ints
-from noma_gym.base.problem import IDLE, Solution, to_picks
+from noma_gym.base.arrays import Bools, Floats, Ints
+from noma_gym.base.jit import kernel
+from noma_gym.base.problem import Answers, Solution, to_picks
 from noma_gym.envs.hetnet.kernels import merit
 from noma_gym.envs.hetnet.problem import SolarProblem
 from noma_gym.loop.batch import Batch
@@ -18,6 +20,8 @@ from .power import powered
 _HORIZON = 24
 _OFFERS = 20
 _LEVELS = 100
+_LEAST_LEVELS = 10
+"""Plans are told apart by the macro battery's charge, and more coarsely by the emptiest one's."""
 
 
 class Menu(NamedTuple):
@@ -54,22 +58,61 @@ def _menu(problem: SolarProblem, gee_scale: float) -> Menu:
     )
 
 
+class _Plans(NamedTuple):
+    """The best plan so far for each level of the batteries."""
+
+    totals: Floats
+    """Minus infinity where no plan ends."""
+    stored: Floats
+    first: Ints
+
+
+def _new_plans(stations: int) -> _Plans:
+    size = (_LEVELS + 1) * _LEAST_LEVELS
+    return _Plans(np.full(size, -np.inf), np.zeros((size, stations)), np.full(size, -1))
+
+
+@kernel
+def _extend(
+    plans: _Plans, longer: _Plans, merits: Floats, energies: Floats, capacity: Floats
+) -> None:
+    """Let every plan take each offer that it can pay for. `stored` is what it may spend."""
+    longer.totals.fill(-math.inf)
+    for plan in range(len(plans.totals)):
+        spare = plans.stored[plan]
+        for offer in range(len(merits) if plans.totals[plan] > -math.inf else 0):
+            least = macro = 1.0
+            for station in range(len(spare) - 1, -1, -1):
+                macro = (spare[station] - energies[offer, station]) / max(capacity[station], 1e-300)
+                least = min(least, macro)
+            if least < 0.0:
+                continue
+            level = int(_LEVELS * min(macro, 1.0)) * _LEAST_LEVELS + int(9.9 * least)
+            if plans.totals[plan] + merits[offer] > longer.totals[level]:
+                longer.totals[level] = plans.totals[plan] + merits[offer]
+                longer.first[level] = plans.first[plan] if plans.first[plan] >= 0 else offer
+                for station in range(len(spare)):
+                    longer.stored[level, station] = spare[station] - energies[offer, station]
+
+
+@kernel
+def _charge(plans: _Plans, harvest: Floats, capacity: Floats, circuit: Floats) -> None:
+    for plan in range(len(plans.totals)):
+        for station in range(len(capacity) if plans.totals[plan] > -math.inf else 0):
+            stored = min(plans.stored[plan, station] + harvest[station], capacity[station])
+            plans.stored[plan, station] = max(stored - circuit[station], 0.0)
+
+
 def best_first_offer(problem: SolarProblem, menus: list[Menu]) -> int:
     """Dynamic programming that keeps the best plan for each level of the batteries."""
     capacity, circuit = problem.battery_j, problem.circuit_energy_j
-    stored, totals, first = problem.available_energy_j[None], np.zeros(1), np.zeros(1, dtype=int)
+    plans, longer = _new_plans(len(capacity)), _new_plans(len(capacity))
+    plans.totals[0], plans.stored[0] = 0.0, problem.available_energy_j
     for index, menu in enumerate(menus):
-        stored = np.minimum(stored + menu.harvest, capacity) if index else stored
-        spare = np.where(stored > circuit, stored - circuit, 0.0)
-        plan, offer = np.nonzero((menu.energies <= spare[:, None]).all(axis=2))
-        stored, totals = spare[plan] - menu.energies[offer], totals[plan] + menu.merits[offer]
-        first = first[plan] if index else offer
-        charge = stored / np.maximum(capacity, 1e-300)
-        levels = np.floor(_LEVELS * charge[:, 0]) + np.floor(9.9 * charge.min(axis=1)) / 10.0
-        ranked = np.argsort(-totals)
-        kept = ranked[np.unique(levels[ranked], return_index=True)[1]]
-        stored, totals, first = stored[kept], totals[kept], first[kept]
-    return int(first[totals.argmax()])
+        _charge(plans, menu.harvest * float(index > 0), capacity, circuit)
+        _extend(plans, longer, menu.merits, menu.energies, capacity)
+        plans, longer = longer, plans
+    return int(plans.first[plans.totals.argmax()])
 
 
 class Hindsight(Oracle):
@@ -77,19 +120,27 @@ class Hindsight(Oracle):
 
     def __init__(self) -> None:
         super().__init__()
-        self._menus: dict[tuple[Batch, int], dict[bytes, Menu]] = {}
+        self._menus: dict[tuple[Batch, int], dict[tuple[int, int], Menu]] = {}
 
-    def __call__(self, batch: Batch, row: int) -> Ints:
-        twin, settings = self.twin(batch), batch.settings
-        simulator: Any = twin.rewind(row)
-        known, menus, ahead = self._menus.get((batch, row), {}), {}, []
-        now = simulator.problem(row)
-        for _ in range(min(_HORIZON, settings.episode_length - int(simulator.slots[row]))):
-            simulator.world.known[row] = simulator.world.cnr[row]
-            problem = simulator.problem(row)
-            key = problem.gains.tobytes() + problem.harvest_j.tobytes()
-            menus[key] = known.get(key) or _menu(problem, simulator.rules.gee_scale)
-            ahead.append(menus[key])
-            twin.play(row, np.full_like(ahead[0].picks[0], IDLE))
-        self._menus[batch, row] = menus
-        return ahead[0].picks[best_first_offer(now, ahead)]
+    def _ahead(self, batch: Batch, row: int) -> list[Menu]:
+        """Return the menus from this slot on. Those of the episode are made only once."""
+        episode, now = int(batch.simulator.keys[row]), int(batch.simulator.slots[row])
+        end = max(min(now + _HORIZON, batch.settings.episode_length), now + 1)
+        known = self._menus.get((batch, row), {}) if now else {}
+        menus = {(episode, slot): known.get((episode, slot)) for slot in range(now, end)}
+        if not all(menus.values()):
+            twin, rows = self.twin(batch), np.arange(batch.num_envs) == row
+            simulator: Any = twin.rewind(rows)
+            for key, menu in menus.items():
+                simulator.world.known[row] = simulator.world.cnr[row]
+                menus[key] = menu or _menu(simulator.problem(row), simulator.rules.gee_scale)
+                twin.play(rows)
+        kept = self._menus[batch, row] = {key: menu for key, menu in menus.items() if menu}
+        return list(kept.values())
+
+    def __call__(self, batch: Batch, rows: Bools) -> Answers:
+        picks = []
+        for row in rows.nonzero()[0].tolist():
+            ahead, now = self._ahead(batch, row), batch.problem(row)
+            picks.append(ahead[0].picks[best_first_offer(now, ahead)])  # type: ignore[arg-type]
+        return Answers(np.array(picks))

@@ -46,7 +46,8 @@ def _describe_users(cell: Cell, carriers: Carriers, n: int) -> None:
 
 
 @kernel
-def _load_candidates(cell: Cell, by_weight: Ints, carriers: Carriers) -> None:
+def load_candidates(cell: Cell, by_weight: Ints, carriers: Carriers) -> None:
+    """List the users that SCUS could ever select."""
     sort_descending(cell.weights, by_weight)
     for n in range(len(cell.caps)):
         carriers.size[n] = undominated(cell, by_weight, n, carriers.user[n, 1:])
@@ -68,7 +69,7 @@ def candidates(cell: Cell, places: int) -> tuple[Carriers, Tables]:
     """Return the users that SCUS could ever select, and tables for that many."""
     users, subcarriers = cell.cnr.shape
     carriers = new_carriers(subcarriers, users)
-    _load_candidates(cell, np.empty(users, dtype=np.int64), carriers)
+    load_candidates(cell, np.empty(users, dtype=np.int64), carriers)
     return carriers, new_tables(max(carriers.size.tolist()), places)
 
 

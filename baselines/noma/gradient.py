@@ -9,20 +9,32 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from noma_gym.base.arrays import Bools, Floats, buffers
+from noma_gym.base.arrays import Bools, Floats, Ints, buffers
 from noma_gym.base.jit import inline, kernel
 from noma_gym.base.numerics import copy_into
-from noma_gym.base.problem import Solution, given_picks
+from noma_gym.base.problem import Answers, Solution, given_picks
 from noma_gym.base.validation import Real, checked_options
 from noma_gym.envs.noma.power import Links, equal_share, new_links
 from noma_gym.envs.noma.problem import Cell, NomaProblem, to_cell
 from noma_gym.envs.noma.solution import to_solution
 
-from .carriers import Carriers, candidates, carrier_at, list_active, load_picks, new_carriers
+from .batches import Sheet, enter, new_sheet, take_up
+from .carriers import (
+    Carriers,
+    candidates,
+    carrier_at,
+    list_active,
+    load_candidates,
+    load_picks,
+    new_carriers,
+)
 from .single_carrier import Tables, control_power, marginal_value, new_tables, select_users
 
 Tolerance = Annotated[Real, Field(ge=0, le=1)]
 
+_PAPERS_TOLERANCE = 1e-4
+_EQUAL_SPLIT = -1.0
+"""In place of a tolerance: no ascent."""
 _MAX_ITERATIONS = 10_000
 _LONGEST_STEP = 1e6
 """In budgets. The projection of a longer step would lose its precision."""
@@ -156,8 +168,8 @@ def _ascend(ascent: _Ascent, tolerance: float) -> None:
 
 @kernel
 def _run(ascent: _Ascent, tolerance: float, links: Links) -> None:
-    """Find the budgets, or split equally for a negative tolerance, and list the active users."""
-    if tolerance >= 0.0:
+    """Find the budgets, and list the active users."""
+    if tolerance != _EQUAL_SPLIT:
         _ascend(ascent, tolerance)
     else:
         for n in range(len(ascent.budgets)):
@@ -166,7 +178,12 @@ def _run(ascent: _Ascent, tolerance: float, links: Links) -> None:
     list_active(ascent.carriers, links)
 
 
-def _solve(problem: NomaProblem, *, selecting: bool, tolerance: float | None) -> Solution:
+def _new_ascent(cell: Cell, carriers: Carriers, tables: Tables, *, selecting: bool) -> _Ascent:
+    given = {"cell": cell, "carriers": carriers, "tables": tables, "selecting": selecting}
+    return buffers(_Ascent, len(cell.caps), **given, free=np.empty(len(cell.caps), dtype=bool))
+
+
+def _solve(problem: NomaProblem, *, selecting: bool, tolerance: float) -> Solution:
     cell, places = to_cell(problem), problem.places
     users, subcarriers = cell.cnr.shape
     links = new_links(subcarriers, places)
@@ -175,22 +192,52 @@ def _solve(problem: NomaProblem, *, selecting: bool, tolerance: float | None) ->
     else:
         carriers, tables = new_carriers(subcarriers, users), new_tables(0, 0)
         load_picks(cell, given_picks(problem.assignment, places), links, carriers)
-    free = np.empty(subcarriers, dtype=bool)
-    ascent = buffers(
-        _Ascent,
-        subcarriers,
-        cell=cell,
-        carriers=carriers,
-        tables=tables,
-        selecting=selecting,
-        free=free,
-    )
-    _run(ascent, -1.0 if tolerance is None else float(tolerance), links)
+    _run(_new_ascent(cell, carriers, tables, selecting=selecting), float(tolerance), links)
     return to_solution(problem, links)
 
 
+@kernel
+def _most_candidates(sheet: Sheet, by_weight: Ints, carriers: Carriers) -> int:
+    most = 0
+    for row in range(len(sheet.cnr)):
+        take_up(sheet, row)
+        load_candidates(sheet.cell, by_weight, carriers)
+        for size in carriers.size:
+            most = max(most, size)
+    return most
+
+
+@kernel
+def _run_all(
+    sheet: Sheet, by_weight: Ints, ascent: _Ascent, tolerance: float, links: Links
+) -> None:
+    for row in range(len(sheet.cnr)):
+        take_up(sheet, row)
+        load_candidates(sheet.cell, by_weight, ascent.carriers)
+        ascent.budgets.fill(0.0)
+        ascent.carriers.depth.fill(0.0)
+        _run(ascent, tolerance, links)
+        enter(sheet, row, links)
+
+
+def jspa_batch(problems: NomaProblem, tolerance: float = _PAPERS_TOLERANCE) -> Answers:
+    """`jspa` for a batch."""
+    sheet, places = new_sheet(problems), problems.places
+    users, subcarriers = sheet.cell.cnr.shape
+    carriers, by_weight = new_carriers(subcarriers, users), np.empty(users, dtype=np.int64)
+    tables = new_tables(_most_candidates(sheet, by_weight, carriers), places)
+    ascent = _new_ascent(sheet.cell, carriers, tables, selecting=True)
+    _run_all(sheet, by_weight, ascent, tolerance, new_links(subcarriers, places))
+    return sheet.answers()
+
+
+def scus_batch(problems: NomaProblem) -> Answers:
+    """`scus` for a batch."""
+    return jspa_batch(problems, _EQUAL_SPLIT)
+
+
 @checked_options
-def jspa(problem: NomaProblem, *, tolerance: Tolerance = 1e-4) -> Solution:
+def jspa(problem: NomaProblem, *, tolerance: Tolerance = _PAPERS_TOLERANCE) -> Solution:
     """Joint subcarrier and power allocation. `tolerance` is the paper's ε at a budget of 1 W."""
     return _solve(problem, selecting=True, tolerance=tolerance)
 
@@ -198,7 +245,7 @@ def jspa(problem: NomaProblem, *, tolerance: Tolerance = 1e-4) -> Solution:
 @checked_options
 def scus(problem: NomaProblem) -> Solution:
     """The best users and power on each subcarrier, with the budget split equally."""
-    return _solve(problem, selecting=True, tolerance=None)
+    return _solve(problem, selecting=True, tolerance=_EQUAL_SPLIT)
 
 
 @checked_options
@@ -210,4 +257,4 @@ def mcpc(problem: NomaProblem, *, tolerance: Tolerance = 1e-16) -> Solution:
 @checked_options
 def scpc(problem: NomaProblem) -> Solution:
     """Power for the problem's assignment, with the budget split equally."""
-    return _solve(problem, selecting=False, tolerance=None)
+    return _solve(problem, selecting=False, tolerance=_EQUAL_SPLIT)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from noma_gym.base.arrays import Ints
+from noma_gym.base.arrays import Floats, Ints
 from noma_gym.base.jit import inline, kernel
-from noma_gym.base.problem import IDLE, Solution
+from noma_gym.base.problem import IDLE, Answers, Solution
 from noma_gym.base.validation import checked_options
 from noma_gym.envs.noma.power import (
     FTPC,
@@ -21,6 +21,8 @@ from noma_gym.envs.noma.power import (
 )
 from noma_gym.envs.noma.problem import Cell, NomaProblem, to_cell
 from noma_gym.envs.noma.solution import to_solution
+
+from .batches import Sheet, enter, new_sheet, take_up
 
 
 @inline
@@ -68,13 +70,58 @@ def ftpc(problem: NomaProblem) -> Solution:
     return to_solution(problem, links)
 
 
+@kernel
+def _ftpc_all(sheet: Sheet, links: Links) -> None:
+    for row in range(len(sheet.cnr)):
+        take_up(sheet, row)
+        _ftpc(sheet.cell, sheet.picks[row], links)
+        enter(sheet, row, links)
+
+
+def ftpc_batch(problems: NomaProblem) -> Answers:
+    """`ftpc` for a batch."""
+    sheet = new_sheet(problems)
+    _ftpc_all(sheet, new_links(*sheet.picks.shape[1:]))
+    return sheet.answers()
+
+
+@kernel
+def _greedy(cell: Cell, alone: Floats, picks: Ints, links: Links) -> None:
+    for n in range(len(picks)):
+        for place in range(picks.shape[1]):
+            winner = 0
+            for user in range(len(alone)):
+                if alone[user, n] > alone[winner, n]:
+                    winner = user
+            picks[n, place], alone[winner, n] = winner, -1.0
+    allocate(cell, picks, OPTIMAL, links)
+
+
+def _rates_alone(cnr: Floats, weights: Floats, cell: Cell) -> Floats:
+    power_w = np.minimum(cell.caps, cell.budget / len(cell.caps))
+    return weights[..., None] * np.log1p(cnr * power_w)
+
+
 @checked_options
 def greedy(problem: NomaProblem) -> Solution:
     """On each subcarrier the users with the highest weighted rate alone, then optimal power."""
-    cell, places = to_cell(problem), problem.places
-    power_w = np.minimum(cell.caps, cell.budget / len(cell.caps))
-    alone = cell.weights * np.log1p(cell.cnr * power_w).T
-    picks = np.ascontiguousarray(np.argsort(-alone, axis=1, kind="stable")[:, :places])
-    links = new_links(*picks.shape)
-    allocate(cell, picks, OPTIMAL, links)
+    cell, shape = to_cell(problem), (problem.gains.shape[1], problem.places)
+    links = new_links(*shape)
+    _greedy(cell, _rates_alone(cell.cnr, cell.weights, cell), np.full(shape, IDLE), links)
     return to_solution(problem, links)
+
+
+@kernel
+def _greedy_all(sheet: Sheet, alone: Floats, links: Links) -> None:
+    for row in range(len(sheet.cnr)):
+        take_up(sheet, row)
+        _greedy(sheet.cell, alone[row], sheet.picks[row], links)
+        enter(sheet, row, links)
+
+
+def greedy_batch(problems: NomaProblem) -> Answers:
+    """`greedy` for a batch."""
+    sheet = new_sheet(problems)
+    alone = _rates_alone(sheet.cnr, sheet.weights, sheet.cell)
+    _greedy_all(sheet, alone, new_links(*sheet.picks.shape[1:]))
+    return sheet.answers()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from noma_gym.base.arrays import Bools, Floats, Ints
-from noma_gym.base.problem import to_assignment
+from noma_gym.base.problem import Answers, to_assignment
 from noma_gym.envs.overloaded.problem import WhmsProblem, to_cell
 from noma_gym.loop.batch import Batch
 
@@ -52,18 +52,19 @@ def hysteresis(problem: WhmsProblem, *, stickiness: float, **forecasting: float)
 class _Foresight(Oracle):
     """The same search on a weighted mean of the true rates to come."""
 
-    def __call__(self, batch: Batch, row: int) -> Ints:
-        twin, problem = self.twin(batch), batch.problem(row)
-        simulator: Any = twin.rewind(row)
-        world, nobody = simulator.world, np.full_like(batch.form.board.picks[row], -1)
-        rates, demands = world.rates[row].copy(), world.demands[row].copy()
+    def __call__(self, batch: Batch, rows: Bools) -> Answers:
+        twin = self.twin(batch)
+        world: Any = twin.rewind(rows).world  # type: ignore[attr-defined]
+        rates, demands = world.rates.copy(), world.demands.copy()
         total = _FORESIGHT[0] * rates
-        for weight in _FORESIGHT[1:] if len(rates) > 1 else ():
-            twin.play(row, nobody)
-            stays = world.demands[row] == demands
-            rates[stays] = world.rates[row, stays]
+        for weight in _FORESIGHT[1:] if rates.shape[1] > 1 else ():
+            twin.play(rows)
+            stays = world.demands == demands
+            rates[stays] = world.rates[stays]
             total += weight * rates
-        return _searched(problem, total, _ORACLE_STICKINESS)  # type: ignore[arg-type]
+        problems: Any = {row: batch.problem(row) for row in rows.nonzero()[0].tolist()}
+        picks = [_searched(each, total[row], _ORACLE_STICKINESS) for row, each in problems.items()]
+        return Answers(np.array(picks))
 
 
 PLANNER = Planner(

@@ -4,7 +4,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from noma_gym.base import registry
-from noma_gym.policies.schedulers import Baseline, ByFunction, ByRule
+from noma_gym.policies.schedulers import Baseline, ByFunction, ByRule, of_problems
 
 from .families import Family, Parameters, Planner, Tuning, read_tuning
 
@@ -16,7 +16,10 @@ def planner_of(env_id: str) -> Planner:
 
 def member(family: Family, parameters: Parameters) -> Baseline:
     """Return the member of a family that has these parameters."""
-    return Baseline(partial(ByFunction, partial(family.function, **family.checked(parameters))))
+    function = partial(family.function, **family.checked(parameters))
+    if family.batched:
+        return Baseline(partial(ByRule, partial(of_problems, function)))
+    return Baseline(partial(ByFunction, function))
 
 
 def _tuned(tuning: Tuning, name: str) -> Baseline:

@@ -21,6 +21,8 @@ class Family(NamedTuple):
     function: Callable[..., Any]
     grid: Mapping[str, tuple[float, ...]]
     """The values tried for each parameter. Tuning starts from the middle ones."""
+    batched: bool = False
+    """Whether the function takes the problems of a batch instead, and gives `Answers`."""
 
     def checked(self, parameters: Parameters) -> Parameters:
         """Return parameters if they are this family's."""

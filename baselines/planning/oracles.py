@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noma_gym.base.arrays import Ints
-from noma_gym.base.problem import to_assignment
+from noma_gym.base.arrays import Bools, Floats, Ints
+from noma_gym.base.problem import IDLE, Answers, to_assignment
 from noma_gym.loop.batch import Batch
 from noma_gym.loop.simulator import Simulator
 from noma_gym.policies.schedulers import Rule
@@ -20,24 +20,28 @@ class Twin:
         self.batch = copy.deepcopy(original, shared)
         self._original = original.simulator
 
-    def rewind(self, row: int) -> Simulator:
-        """Return the copy's world, with one environment as the original's is now."""
+    def rewind(self, rows: Bools) -> Simulator:
+        """Return the copy's world, with these environments as the original's are now."""
         for target, source in zip(self.batch.simulator.state, self._original.state, strict=True):
-            target[row] = source[row]
+            target[rows] = source[rows]
         return self.batch.simulator
 
-    def play(self, row: int, picks: Ints) -> float:
-        """Run one environment of the copy through a slot, and return the reward."""
+    def running(self, rows: Bools) -> Bools:
+        """Return those of the rows whose episode has slots left in the copy."""
+        return rows & (self.batch.simulator.slots < self.batch.settings.episode_length)
+
+    def play(self, rows: Bools, picks: Ints | int = IDLE) -> Floats:
+        """Run these environments of the copy through a slot, and return their rewards."""
         simulator, board = self.batch.simulator, self.batch.form.board
-        board.picks[row] = picks
-        rows = np.arange(simulator.num_envs) == row
+        board.picks[rows] = picks
         if simulator.power:  # It plans for the step's usual power, whoever sets the real one.
-            assignment = to_assignment(picks, simulator.num_users)
-            simulator.power.asked[row] = simulator.power_for(row, assignment)
+            for row in rows.nonzero()[0].tolist():
+                assignment = to_assignment(board.picks[row], simulator.num_users)
+                simulator.power.asked[row] = simulator.power_for(row, assignment)
             simulator.grant_power(rows, board.picks)
-        simulator.slots[row] += 1
+        simulator.slots += rows
         simulator.advance(rows, board.picks)
-        return float(simulator.rewards[row])
+        return simulator.rewards[rows]
 
 
 class Oracle:
@@ -62,14 +66,15 @@ class Rollout(Oracle):
         super().__init__()
         self._schedulers, self._horizon = schedulers, horizon
 
-    def __call__(self, batch: Batch, row: int) -> Ints:
-        twin, tried = self.twin(batch), []
-        left = batch.settings.episode_length - int(batch.simulator.slots[row])
-        for scheduler in self._schedulers:
-            twin.rewind(row)
-            first = scheduler(twin.batch, row)
-            total = twin.play(row, first)
-            for _ in range(min(self._horizon, left) - 1):
-                total += twin.play(row, scheduler(twin.batch, row))
-            tried.append((total, first))
-        return max(tried, key=lambda entry: entry[0])[1]
+    def __call__(self, batch: Batch, rows: Bools) -> Answers:
+        twin, firsts = self.twin(batch), []
+        totals = np.zeros((len(self._schedulers), batch.num_envs))
+        for scheduler, total in zip(self._schedulers, totals, strict=True):
+            twin.rewind(rows)
+            firsts.append(scheduler(twin.batch, rows).picks)
+            total[rows] = twin.play(rows, firsts[-1])
+            for _ in range(self._horizon - 1):
+                if (running := twin.running(rows)).any():
+                    total[running] += twin.play(running, scheduler(twin.batch, running).picks)
+        best = totals[:, rows].argmax(axis=0)
+        return Answers(np.array(firsts)[best, np.arange(len(best))])

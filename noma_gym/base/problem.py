@@ -134,6 +134,14 @@ def _list_users(assignment: Bools, picks: Ints, counts: Ints) -> None:
                 counts[n] += 1
 
 
+class Answers(NamedTuple):
+    """A policy's answers to a batch of problems, with a row for each."""
+
+    picks: Ints
+    power: Floats | None = None
+    """None if it only picks users."""
+
+
 def to_picks(assignment: Bools, places: int) -> Ints:
     """Return the picks of an assignment that has at most `places` users on a subcarrier."""
     picks = np.full((assignment.shape[1], places), IDLE, dtype=np.int64)

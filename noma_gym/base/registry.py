@@ -31,8 +31,8 @@ class Method(NamedTuple):
     """Whether its power can differ from the step's optimal power for the same picks."""
     weights: Callable[[Any], Any] | None = None
     """From the problem to the weights that give the same answer in the `weights` form."""
-    compiled: Callable[[Any], Callable[[Any, Any], None]] | None = None
-    """The same decisions for a whole batch: from a simulator to a function (rows, plan)."""
+    batched: Callable[[Any], Any] | None = None
+    """The same decisions from the problems of a batch to `Answers`."""
 
 
 KINDS = {

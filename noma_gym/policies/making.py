@@ -15,7 +15,7 @@ from noma_gym.loop.batch import simulator_type
 from noma_gym.policies.adapters import ModelPolicy, OneByOne, Policy, SchedulerPolicy
 from noma_gym.policies.host import Host
 from noma_gym.policies.own import OwnFunction, has_memory, instance_of, wanted_input
-from noma_gym.policies.schedulers import Baseline, ByMethod
+from noma_gym.policies.schedulers import Baseline, by_method
 
 PRETRAINED = "pretrained"
 _PLANNING = "noma_gym.baselines.planning"
@@ -32,7 +32,7 @@ def baselines_of(env_id: str) -> dict[str, Baseline]:
     found |= {name: Baseline(partial(OwnFunction, each)) for name, each in family.baselines.items()}
     for name, method in methods.items():
         if method.is_policy:
-            found.setdefault(name, Baseline(partial(ByMethod, method)))
+            found.setdefault(name, Baseline(partial(by_method, method)))
     return found | {
         name: each
         for name, each in registry.load("noma_gym.baselines.blind:BASELINES").items()

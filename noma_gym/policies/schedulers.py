@@ -1,6 +1,7 @@
 """Schedulers: what plans a slot for the environments of a batch, in any action form."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.errors import InputError
 from noma_gym.base.problem import (
+    Answers,
     Solution,
     checked_assignment,
     checked_quotas,
@@ -18,8 +20,15 @@ from noma_gym.base.registry import Method
 from noma_gym.base.validation import numbers, spread
 from noma_gym.loop.batch import Batch
 
-Rule = Callable[[Batch, int], Ints]
-"""From one environment of a batch to its picks for the slot."""
+Rule = Callable[[Batch, Bools], Answers]
+"""From a batch and a mask of its environments to their answers for the slot."""
+
+
+def of_problems(function: Callable[[Any], Answers], batch: Batch, rows: Bools) -> Answers:
+    """Be the `Rule` of a function that sees only the problems, all at once."""
+    batch.require_started()
+    simulator: Any = batch.simulator
+    return function(simulator.problem(rows))
 
 
 class Scheduler:
@@ -75,14 +84,23 @@ class Baseline(NamedTuple):
 
 
 class ByRule(Scheduler):
-    """Asks a rule for each environment's picks."""
+    """Asks a rule for all environments at once."""
 
     def __init__(self, rule: Rule, batch: Batch) -> None:
         super().__init__(batch)
         self._rule, self.remark = rule, getattr(rule, "remark", "")
 
+    def decide(self, rows: Bools) -> None:
+        if not rows.any():
+            return
+        self.plan.picks[rows], power = self._rule(self.batch, rows)
+        if len(self.plan.power) and power is not None:
+            self.plan.power[rows] = power
+        elif len(self.plan.power):
+            super().decide(rows)
+
     def decide_one(self, row: int) -> None:
-        self.enter(row, self._rule(self.batch, row))
+        self.enter(row, self.plan.picks[row])
 
 
 class ByFunction(Scheduler):
@@ -124,26 +142,24 @@ class ByFunction(Scheduler):
         return numbers("the policy's weights", answer)
 
 
-class ByMethod(ByFunction):
-    """Plays one of a family's methods, by the quickest way that it has."""
-
-    def __init__(self, method: Method, batch: Batch) -> None:
-        by_weights = method.weights if batch.settings.action == "weights" else None
-        super().__init__(by_weights or method.function, batch)
-        self.has_power, self.keeps_power = True, not method.own_power
-        self.has_weights, self._short_cut = method.weights is not None, method.picks
-        self._compiled = None
-        if method.compiled and not by_weights:
-            self._compiled = method.compiled(batch.simulator)
-
-    def decide(self, rows: Bools) -> None:
-        if self._compiled:
-            self._compiled(rows, self.plan)
-        else:
-            super().decide(rows)
+class _ByShortCut(ByFunction):
+    """Asks a method for its picks alone."""
 
     def decide_one(self, row: int) -> None:
-        if self._short_cut and not (len(self.plan.power) or len(self.plan.weights)):
-            self.plan.picks[row] = self._short_cut(self.batch.problem(row))
-        else:
-            super().decide_one(row)
+        self.plan.picks[row] = self.answer(row)
+
+
+def by_method(method: Method, batch: Batch) -> Scheduler:
+    """Return what plays one of a family's methods, by the quickest way that it has."""
+    scheduler: Scheduler
+    if batch.settings.action == "weights":
+        scheduler = ByFunction(method.weights or method.function, batch)
+    elif method.batched:
+        scheduler = ByRule(partial(of_problems, method.batched), batch)
+    elif method.picks and batch.settings.action != "power":
+        scheduler = _ByShortCut(method.picks, batch)
+    else:
+        scheduler = ByFunction(method.function, batch)
+    scheduler.has_power, scheduler.keeps_power = True, not method.own_power
+    scheduler.has_weights = method.weights is not None
+    return scheduler

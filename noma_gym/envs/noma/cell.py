@@ -88,7 +88,7 @@ class NomaCell(Simulator[S]):
         self.channels.advance(rows)
         self._pose(rows)
 
-    def _problem_keys(self, row: int) -> dict[str, Any]:
+    def _problem_keys(self, row: int | Bools) -> dict[str, Any]:
         known = self.world.known[row]
         capped = self.settings.max_subcarrier_power_w is not None
         return {
@@ -102,5 +102,6 @@ class NomaCell(Simulator[S]):
             "assignment": None,
         }
 
-    def problem(self, row: int) -> NomaProblem:
+    def problem(self, row: int | Bools) -> NomaProblem:
+        """For a mask of rows, every array that differs between them gains a first axis."""
         return NomaProblem.unchecked(**self._problem_keys(row))

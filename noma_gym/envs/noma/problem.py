@@ -92,7 +92,7 @@ class NomaProblem(Problem):
     @property
     def places(self) -> int:
         """The most users that one subcarrier can hold."""
-        users, subcarriers = self.gains.shape
+        users, subcarriers = self.gains.shape[-2:]
         return places_per_subcarrier(users, subcarriers, self.max_users_per_subcarrier)
 
 
@@ -100,10 +100,10 @@ def to_cell(problem: NomaProblem) -> Cell:
     """Return the kernels' view of a problem, in arrays of its own."""
     cnr = np.ascontiguousarray(problem.gains / problem.noise_w)
     cnr[cnr < _NEGLIGIBLE] = 0.0
-    weights = np.zeros(len(cnr))
+    weights = np.zeros(cnr.shape[:-1])
     np.copyto(weights, problem.weights, where=problem.weights >= _NEGLIGIBLE)
     budget = float(problem.max_power_w)
-    caps = subcarrier_caps(problem.max_subcarrier_power_w, budget, cnr.shape[1])
+    caps = subcarrier_caps(problem.max_subcarrier_power_w, budget, cnr.shape[-1])
     return Cell(cnr, weights, caps, budget)
 
 

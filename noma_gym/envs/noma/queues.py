@@ -330,7 +330,7 @@ class NomaQueues(NomaCell[QueueSettings]):
         self.traffic.correlation[rows] = self.channels.report_correlation(rows)
         self._pose(rows)
 
-    def problem(self, row: int) -> QueueProblem:
+    def problem(self, row: int | Bools) -> QueueProblem:
         return QueueProblem.unchecked(
             **self._problem_keys(row),
             queues_bits=self.traffic.queues[row].copy(),
