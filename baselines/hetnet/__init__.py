@@ -2,7 +2,7 @@
 
 from noma_gym.base.registry import Method
 
-from .cover import cover
+from .cover import cover, cover_picks
 from .matching import da, da_swap, ofdma
 from .power import nested, power
 from .search import optimal, search
@@ -13,7 +13,7 @@ METHODS = {
     "da-swap": Method(da_swap),
     "da": Method(da),
     "ofdma": Method(ofdma),
-    "cover": Method(cover),
+    "cover": Method(cover, picks=cover_picks),
     "search": Method(search),
     "power": Method(power, is_policy=False),
     "nested": Method(nested, is_policy=False),

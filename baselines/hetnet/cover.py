@@ -1,25 +1,45 @@
 """A matching that gives every user a subcarrier, and then fills the quotas."""
 
+import math
+
 import numpy as np
 
-from noma_gym.base.arrays import Bools, Floats
+from noma_gym.base.arrays import Bools, Floats, Ints
+from noma_gym.base.jit import kernel
 from noma_gym.base.problem import Quotas, Solution
 from noma_gym.base.validation import checked_options
 from noma_gym.envs.hetnet.problem import HetNetProblem
 
 from .matching import strengths
 from .power import powered
+from noma_gym.base.problem import to_picks
+
+_UNUSABLE = math.log(1e-300)
 
 
-def _match(weights: Floats, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Seat the most users on one subcarrier each, with the largest product of weights."""
+def _cover_tier(weights: Floats, per_subcarrier: int, rounds: int) -> Bools:
+    """In each round, seat the most users once each, with the largest product of weights."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
-    seats = np.repeat(np.arange(len(room)), np.minimum(room, len(weights)))
-    table = weights[:, seats]
-    users, chosen = linear_sum_assignment(np.log(np.maximum(table, 1e-300)), maximize=True)
-    usable = table[users, chosen] > 0
-    return users[usable], seats[chosen[usable]]
+    assignment, subcarriers = np.zeros(weights.shape, dtype=bool), np.arange(weights.shape[1])
+    is_open, logs = weights > 0, np.log(np.maximum(weights, 1e-300))
+    room = np.full(len(subcarriers), per_subcarrier)
+    for _ in range(rounds):
+        seats = subcarriers.repeat(np.minimum(room, len(weights)))
+        users, chosen = linear_sum_assignment(logs.take(seats, axis=1), maximize=True)
+        _seat(users, seats[chosen], is_open, logs, room, assignment)
+    return assignment
+
+
+@kernel
+def _seat(
+    users: Ints, subcarriers: Ints, is_open: Bools, logs: Floats, room: Ints, assignment: Bools
+) -> None:
+    for index, user in enumerate(users):
+        n = subcarriers[index]
+        if is_open[user, n]:
+            assignment[user, n], is_open[user, n], logs[user, n] = True, False, _UNUSABLE
+            room[n] -= 1
 
 
 def usual_strengths(problem: HetNetProblem) -> Floats:
@@ -30,17 +50,23 @@ def usual_strengths(problem: HetNetProblem) -> Floats:
 def covering(weights: Floats, quotas: Quotas, rounds: int) -> Bools:
     """Give each user up to `rounds` subcarriers, by one matching per round and tier."""
     assignment = np.zeros(weights.shape, dtype=bool)
-    for tier in np.unique(quotas.tiers):
-        members = np.flatnonzero(quotas.tiers == tier)
-        for _ in range(min(rounds, quotas.per_user)):
-            room = quotas.per_tier - assignment[members].sum(axis=0)
-            users, subcarriers = _match(weights[members] * ~assignment[members], room)
-            assignment[members[users], subcarriers] = True
+    for members in (quotas.tiers == 0, quotas.tiers == 1):
+        if (own := weights[members]).any():
+            assignment[members] = _cover_tier(own, quotas.per_tier, min(rounds, quotas.per_user))
     return assignment
+
+
+def _cover(problem: HetNetProblem) -> Bools:
+    quotas = problem.quotas
+    return covering(usual_strengths(problem), quotas, quotas.per_user)
+
+
+def cover_picks(problem: HetNetProblem) -> Ints:
+    """Return the picks of `cover`."""
+    return to_picks(_cover(problem), problem.quotas.places)
 
 
 @checked_options
 def cover(problem: HetNetProblem) -> Solution:
     """Maximum-weight matchings: the first covers the users, and the next ones fill the quotas."""
-    quotas = problem.quotas
-    return powered(problem, covering(usual_strengths(problem), quotas, quotas.per_user))
+    return powered(problem, _cover(problem))

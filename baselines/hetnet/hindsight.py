@@ -15,7 +15,7 @@ from noma_gym.loop.batch import Batch
 
 from ..planning.oracles import Oracle
 from .cover import covering, usual_strengths
-from .power import powered
+from .power import Powering
 
 _HORIZON = 24
 _OFFERS = 20
@@ -28,7 +28,7 @@ class Menu(NamedTuple):
     """A slot's harvest, and some assignments with what each earns and takes from the stations."""
 
     harvest: Floats
-    picks: list[Ints]
+    assignments: list[Bools]
     merits: Floats
     energies: Floats
 
@@ -36,25 +36,29 @@ class Menu(NamedTuple):
 def _ever_cheaper(problem: SolarProblem) -> Iterator[Solution]:
     """Cover everyone, then leave out whoever weighs most on a battery, and so on."""
     weights, batteries = usual_strengths(problem), problem.battery_j[problem.cell]
+    powered, batteries = Powering(problem), np.maximum(batteries, 1e-300)
     for _ in range(min(_OFFERS, len(weights))):
-        solution = powered(problem, covering(weights, problem.quotas, 2), 1)
+        solution = powered(covering(weights, powered.quotas, 2), 1)
         yield solution
-        burden = solution.power.sum(axis=1) / np.maximum(batteries, 1e-300)
-        burden[problem.in_outage(solution.rates) & weights.any(axis=1)] += 1.0
+        if not weights.any():  # That offer was the empty one.
+            return
+        burden = solution.power.sum(axis=1) / batteries
+        burden += problem.in_outage(solution.rates) & weights.any(axis=1)
         weights[burden.argmax()] = 0.0
-    yield powered(problem, np.zeros(weights.shape, dtype=bool), 1)
+    yield powered(np.zeros(weights.shape, dtype=bool), 1)
 
 
 def _menu(problem: SolarProblem, gee_scale: float) -> Menu:
     full = problem.model_copy(update={"available_energy_j": problem.battery_j})
     offers = list(_ever_cheaper(full))
-    served = [int((~problem.in_outage(each.rates)).sum()) for each in offers]
+    served = (~problem.in_outage(np.array([each.rates for each in offers]))).sum(axis=1)
+    by_user = np.array([each.power for each in offers]).sum(axis=2)
     stations = len(problem.battery_j)
     return Menu(
         problem.harvest_j,
-        [to_picks(each.assignment, problem.quotas.places) for each in offers],
+        [each.assignment for each in offers],
         np.array([merit(n, each.value, gee_scale) for n, each in zip(served, offers, strict=True)]),
-        np.array([np.bincount(problem.cell, each.power.sum(axis=1), stations) for each in offers]),
+        np.array([np.bincount(problem.cell, each, stations) for each in by_user]),
     )
 
 
@@ -142,5 +146,6 @@ class Hindsight(Oracle):
         picks = []
         for row in rows.nonzero()[0].tolist():
             ahead, now = self._ahead(batch, row), batch.problem(row)
-            picks.append(ahead[0].picks[best_first_offer(now, ahead)])  # type: ignore[arg-type]
+            chosen = ahead[0].assignments[best_first_offer(now, ahead)]  # type: ignore[arg-type]
+            picks.append(to_picks(chosen, batch.simulator.quotas.places))
         return Answers(np.array(picks))

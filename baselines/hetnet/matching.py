@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_gym.base.arrays import Bools, Floats
+from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.jit import inline, kernel
 from noma_gym.base.problem import IDLE, Solution, to_assignment, to_picks
 from noma_gym.base.validation import checked_options
@@ -32,6 +32,29 @@ def strengths(problem: HetNetProblem, macro_energy: Floats) -> Floats:
     return own / (problem.noise_j + heard) * can_send[problem.cell, None]
 
 
+@inline
+def _keep_best(order: Ints, allowed: Bools, count: int, kept: Bools) -> None:
+    for index in order:
+        kept[index] = allowed[index] and count > 0
+        count -= kept[index]
+
+
+@kernel
+def _defer(wishes: Ints, rankings: Ints, per_subcarrier: int, per_user: int, tables: Bools) -> int:
+    hopeful, proposals, held = tables[0], tables[1], tables[2]
+    rounds, refused = 0, True
+    while refused:
+        rounds, refused = rounds + 1, False
+        for user in range(len(held)):
+            _keep_best(wishes[user], hopeful[user], per_user, proposals[user])
+        for n in range(held.shape[1]):
+            _keep_best(rankings[:, n], proposals[:, n], per_subcarrier, held[:, n])
+            for user in range(len(held)):
+                if proposals[user, n] and not held[user, n]:
+                    hopeful[user, n], refused = False, True
+    return rounds
+
+
 def deferred_acceptance(
     liking: Floats, cost: Floats, per_subcarrier: int, per_user: int
 ) -> tuple[Bools, int]:
@@ -39,19 +62,10 @@ def deferred_acceptance(
 
     Users want high `liking`, and refuse 0; subcarriers want low `cost`.
     """
-
-    def best(keys: Floats, allowed: Bools, count: int, axis: int) -> Bools:
-        ranks = np.where(allowed, keys, np.inf).argsort(axis, kind="stable").argsort(axis)
-        return allowed & (ranks < count)
-
-    hopeful, rounds = liking > 0, 0
-    while True:
-        rounds += 1
-        proposals = best(-liking, hopeful, per_user, 1)
-        held = best(cost, proposals, per_subcarrier, 0)
-        if (held == proposals).all():
-            return held, rounds
-        hopeful &= held | ~proposals
+    tables = np.stack([liking > 0] * 3)
+    orders = (-liking).argsort(1, kind="stable"), cost.argsort(0, kind="stable")
+    rounds = _defer(*orders, per_subcarrier, per_user, tables)
+    return tables[2], rounds
 
 
 def match_tier(problem: HetNetProblem, tier: int, macro_energy: Floats) -> tuple[Bools, int]:

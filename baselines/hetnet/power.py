@@ -88,12 +88,22 @@ def run_nested(network: Network, picks: Ints, work: Work, tolerance: float) -> d
     return {"tangents": len(counts), "dinkelbach": sum(counts) / len(counts)}
 
 
+class Powering:
+    """The step's energy for any number of assignments of one problem."""
+
+    def __init__(self, problem: HetNetProblem) -> None:
+        self.network, self.quotas = to_network(problem), problem.quotas
+        self._work = new_work(self.network, self.quotas.places)
+
+    def __call__(self, assignment: Bools, starts: int = STARTS) -> Solution:
+        picks = to_picks(assignment, self.quotas.places)
+        steps = allocate(self.network, self._work, picks, starts)
+        return to_solution(self.network, picks, self._work.links, newton=steps)
+
+
 def powered(problem: HetNetProblem, assignment: Bools, starts: int = STARTS) -> Solution:
     """Return the step's energy for an assignment that keeps the quotas."""
-    network, picks = to_network(problem), to_picks(assignment, problem.quotas.places)
-    work = new_work(network, picks.shape[1])
-    steps = allocate(network, work, picks, starts)
-    return to_solution(network, picks, work.links, newton=steps)
+    return Powering(problem)(assignment, starts)
 
 
 @checked_options

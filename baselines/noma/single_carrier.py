@@ -46,7 +46,7 @@ def new_tables(num_users: int, places: int) -> Tables:
     return Tables(np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=np.int8))
 
 
-@kernel
+@inline
 def max_f(carrier: Carrier, first: int, last: int, budget: float) -> float:
     """The depth in [0, budget] at which a block of users is worth most."""
     weight, noise = carrier.weight, carrier.noise

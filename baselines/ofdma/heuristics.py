@@ -28,6 +28,8 @@ from noma_gym.envs.ofdma.solution import to_solution
 
 BOUND_ROUNDS = 200
 _GAIN = 1e-10
+_MEMORY = 1_021
+_BITS = 62
 _KICK_BUDGET = 2_048
 """By default a search makes this many kicks over the number of subcarriers squared."""
 
@@ -73,6 +75,10 @@ class _Search(NamedTuple):
     links: Links
     holders: Ints
     stream: Stream
+    seen: Ints
+    """Users × entries: sets of subcarriers that a user was served alone with, as bits."""
+    outcomes: Floats
+    """The rate and the power that each of those gave."""
 
 
 @kernel
@@ -96,6 +102,21 @@ def beats(new: Merit, old: Merit) -> bool:
     return False
 
 
+@inline
+def _serve_again(search: _Search, user: int) -> None:
+    """Set an independent user's rate and power, from memory if it has held the same before."""
+    links, held = search.links, 0
+    for holder in search.holders:
+        held = 2 * held + (holder == user)
+    entry = held % _MEMORY
+    outcome = search.outcomes[user, entry]
+    if search.seen[user, entry] != held or len(search.holders) > _BITS:
+        select(search.cell, search.holders, links, user)
+        serve_alone(search.cell, links, user)
+        search.seen[user, entry], outcome[0], outcome[1] = held, links.rate[user], links.spent[user]
+    links.rate[user], links.spent[user] = outcome[0], outcome[1]
+
+
 @kernel
 def _hand_over(search: _Search, n: int, m: int, to_n: int, to_m: int) -> Merit:
     """Give subcarriers n and m, which may be the same, to two users, and serve those affected."""
@@ -103,9 +124,10 @@ def _hand_over(search: _Search, n: int, m: int, to_n: int, to_m: int) -> Merit:
     affected = search.holders[n], to_n
     search.holders[m], search.holders[n] = to_m, to_n
     for user in affected:
-        select(cell, search.holders, links, user)
-        if not is_coupled(cell):
-            serve_alone(cell, links, user)
+        if is_coupled(cell):
+            select(cell, search.holders, links, user)
+        else:
+            _serve_again(search, user)
     if is_coupled(cell):
         serve_all(cell, links)
     return merit(cell, links)
@@ -161,7 +183,9 @@ def searched_holders(cell: Cell, dual: Dual, kicks: int | None = None) -> Ints:
     """Return the user on each subcarrier under `local-search`, once `relax` has filled `dual`."""
     incumbent = greedy_holders(cell)
     kicks = min(_KICK_BUDGET // len(incumbent) ** 2, 32) if kicks is None else kicks
-    search = _Search(cell, new_links(cell), incumbent.copy(), np.zeros(1, dtype=np.uint64))
+    seen, stream = np.full((len(cell.cnr), _MEMORY), -1), np.zeros(1, dtype=np.uint64)
+    outcomes = np.zeros((*seen.shape, 2))
+    search = _Search(cell, new_links(cell), incumbent.copy(), stream, seen, outcomes)
     _search(search, dual, incumbent, kicks)
     return incumbent
 

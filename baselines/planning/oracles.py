@@ -1,6 +1,5 @@
 """What the look-ahead oracles share: a copy of the world to run ahead in."""
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +15,10 @@ class Twin:
     """A copy of a batch that can be set back to the original's present."""
 
     def __init__(self, original: Batch) -> None:
-        shared = {id(each): each for each in original.simulator.constants}
-        self.batch = copy.deepcopy(original, shared)
+        settings = original.settings
+        given = {name: getattr(settings, name) for name in settings.model_fields_set}
+        self.batch = Batch(original.env_id, original.num_envs, given | {"bound": False})
+        self.batch.started = True
         self._original = original.simulator
 
     def rewind(self, rows: Bools) -> Simulator:

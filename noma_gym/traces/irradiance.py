@@ -141,8 +141,9 @@ def read_irradiance(settings: HarvestSettings) -> Irradiance:
     else:
         column, values, times = _from_text(source, settings)
     name = column if isinstance(column, str) else column.name
-    if not np.isfinite(values).any() or np.nanmax(np.abs(values)) > 1e30:
+    if np.isnan(values).all():
         raise InputError(f"{source} has no irradiance in W/m² in {name!r}")
+    values = values.clip(-1e30, 1e30)  # Refused below, once the unit is known.
     minutes, time_source = row_minutes(source, values, times)
     unit = settings.harvest_unit or _unit_in(name)
     steps = np.diff(np.unique(minutes))

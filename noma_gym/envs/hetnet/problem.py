@@ -43,8 +43,9 @@ class Network(NamedTuple):
 
 def tier_quotas(home: Ints, num_subcarriers: int, per_subcarrier: int, per_user: int) -> Quotas:
     """Return the quotas (19b) to (19e), if the solver's tables for them are of a sane size."""
-    tiers = (home > 0).astype(np.int64)
-    places = int(np.minimum(np.bincount(tiers), min(per_subcarrier, len(home))).sum())
+    tiers, most = (home > 0).astype(np.int64), min(per_subcarrier, len(home))
+    small = int(np.count_nonzero(tiers))
+    places = min(small, most) + min(len(home) - small, most)
     check_size("subcarriers × (users on one)²", num_subcarriers * places**2, MAX_TABLE / 10)
     return Quotas(places, tiers, min(per_subcarrier, places), min(per_user, num_subcarriers))
 
