@@ -15,6 +15,8 @@ RELEASE = Path(__file__).parent / "3d817a4"
 SURFACE = json.loads((RELEASE / "surface.json").read_text())
 TRAJECTORIES = list(map(json.loads, (RELEASE / "trajectories.jsonl").read_text().splitlines()))
 MAY_RISE = ("tuned", "oracle", "pretrained")
+SLACK = {"fairness_bound": 0.002, "fairness_gap": 0.002}
+"""A bound that is searched for is the same only within the search's tolerance."""
 SMALL = {"num_users": 3, "num_subcarriers": 2}
 
 
@@ -46,7 +48,9 @@ def test_seeded_trajectory(env_id, settings, recorded):
     assert now["spaces"][1:] == close_to(recorded["spaces"][1:])
     for key in ("observations", "rewards"):
         assert now[key] == close_to(recorded[key])
-    assert {key: now["info"][key] for key in recorded["info"]} == close_to(recorded["info"])
+    for key, value in recorded["info"].items():
+        slack = SLACK[key] * 2 * surface.SLOTS if key in SLACK else None
+        assert now["info"][key] == (pytest.approx(value, abs=slack) if slack else close_to(value))
 
 
 @pytest.mark.parametrize("env_id", SURFACE["returns"])

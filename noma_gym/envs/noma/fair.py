@@ -10,7 +10,7 @@ from noma_gym.base.jit import Bound, inline, kernel
 from noma_gym.base.numerics import LN2, clip_feature
 from noma_gym.base.validation import Positive
 from noma_gym.envs.noma.cell import CHANNEL_AND_WEIGHT, SUM_RATE, WEIGHTED_SUM_RATE, NomaCell
-from noma_gym.envs.noma.fairness import log_mean, time_sharing_bound
+from noma_gym.envs.noma.fairness import Mixture, log_mean, new_mixture, time_sharing_bound
 from noma_gym.envs.noma.kernels import (
     Rules,
     SlotInfo,
@@ -53,6 +53,7 @@ class Frame(NamedTuple):
     average: Floats
     delivered: Floats
     """The sum of each user's rates so far."""
+    mixture: Mixture
 
 
 class FrameInfo(NamedTuple):
@@ -90,7 +91,7 @@ def _begin(
     info.fairness_index[env] = info.equal_share_index[env]
     if frame.with_bound:
         cell = Cell(world.cnr[env], world.weights[env], rules.caps, rules.budget)
-        bound = time_sharing_bound(cell, work.rates, frame.floor / width_hz, work)
+        bound = time_sharing_bound(cell, frame.floor / width_hz, work, frame.mixture)
         info.fairness_bound[env] = bound + math.log(width_hz / _MEGA)
 
 
@@ -193,6 +194,7 @@ class NomaFair(NomaCell[FairSettings]):
             settings.initial_average_bps or 0.0,
             settings.bound and settings.is_static,  # Time-sharing bounds a fixed channel only.
             *(self.zeros(self.layout.num_users) for _ in range(3)),
+            new_mixture(self.num_users, self.num_subcarriers, self.quotas.places),
         )
         report = self.report(FrameInfo)
         if not frame.with_bound:

@@ -4,6 +4,7 @@ import pytest
 from helpers import column, mean_return, play
 from noma_reference import rates_of
 
+import noma_gym
 from noma_gym import evaluate, solve
 
 
@@ -78,6 +79,22 @@ def test_serving_only_the_best_user_earns_less(env_id):
 
     jspa, selfish = mean_return(env_id, ["jspa", best_user], 5)
     assert selfish < 0.8 * jspa
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"max_power_w": 1e-3}, {"max_subcarrier_power_w": [0.1, 0.9]}, {"num_users": 1}],
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_frame_bound_is_just_above_the_best_time_sharing(settings, seed):
+    env = gym.make("NomaFair-v0", **{"num_users": 3, "num_subcarriers": 2} | settings).unwrapped
+    env.reset(seed=seed)
+    problem, mean = env.problem(), np.ones(env.problem().weights.shape)
+    for played in range(1, 1500):  # The classical proportional fair scheduler.
+        rates = noma_gym.solve(problem.model_copy(update={"weights": 1 / mean}), "optimal").rates
+        mean += (rates - mean) / (played + 1)
+    room = env.step(env.action_space.sample())[4]["fairness_bound"] - np.log(mean / 1e6).mean()
+    assert 0 < room < 0.005
 
 
 def test_frame_bound_is_left_out_when_the_channel_moves():
