@@ -6,13 +6,12 @@ import numpy as np
 
 from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.jit import kernel
-from noma_gym.base.problem import Quotas, Solution
+from noma_gym.base.problem import Quotas, Solution, to_picks
 from noma_gym.base.validation import checked_options
 from noma_gym.envs.hetnet.problem import HetNetProblem
 
 from .matching import strengths
 from .power import powered
-from noma_gym.base.problem import to_picks
 
 _UNUSABLE = math.log(1e-300)
 

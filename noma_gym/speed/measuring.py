@@ -13,9 +13,9 @@ from noma_gym.speed.workloads import workloads
 SPEED_FORMAT = 1
 
 
-def measure_speed(only: str = "", *, quiet: bool = False) -> dict[str, Any]:
+def measure_speed(only: str = "", *, against: str = "", quiet: bool = False) -> dict[str, Any]:
     """Measure the workloads whose name holds `only`."""
-    chosen = [each for each in workloads() if only.lower() in each.name.lower()]
+    chosen = [each for each in workloads(against) if only.lower() in each.name.lower()]
     if not chosen:
         raise InputError(f"no row of the benchmark has {only!r} in its name; try an environment id")
     rows = []
@@ -53,5 +53,8 @@ def speed_table(results: dict[str, Any]) -> Table:
         rows.append([row["name"], f"{row['value']:.3g} {row['unit']}", *cells])
     note = f"A cart is one step of CartPole-v1: {results['cart_seconds'] * 1e6:.1f} µs here."
     return Table(
-        "Speed on one core, after compilation", ["Work", "Measured", "Target", ""], rows, note
+        "Speed after compilation, on one core unless a row says otherwise",
+        ["Work", "Measured", "Target", ""],
+        rows,
+        note,
     )

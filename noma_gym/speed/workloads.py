@@ -12,7 +12,8 @@ from noma_gym.base import registry
 from noma_gym.base.solving import solve
 from noma_gym.loop.batch import simulator_type
 from noma_gym.policies import make_policy
-from noma_gym.speed import footprint
+from noma_gym.speed import footprint, open_stages
+from noma_gym.speed.against_release import suite_speed_up
 from noma_gym.speed.against_slsqp import compare
 from noma_gym.speed.speed_up import percent_of_plain_speed_up
 from noma_gym.speed.timing import cart, stepping, time_ratio, vector_stepping
@@ -35,11 +36,35 @@ def _episode(env_id: str) -> int:
     return simulator_type(env_id).settings_type.model_fields["episode_length"].default
 
 
-def _step(env_id: str, limit: float | None) -> Workload:
+def _step(env_id: str, limit: float | None, **settings: Any) -> Workload:
     def measure() -> float:
-        return time_ratio(stepping(env_id), cart(), max(_episode(env_id), 200))
+        return time_ratio(stepping(env_id, **settings), cart(), max(_episode(env_id), 200))
 
-    return Workload(f"{env_id}: step", "carts", limit, measure)
+    given = "".join(f", {name}={value}" for name, value in settings.items())
+    return Workload(f"{env_id}: step{given}", "carts", limit, measure)
+
+
+def _open_stages() -> Iterator[Workload]:
+    yield _step("NomaWsr-v0", 5, action="power")
+    for stage in ("reward", "power"):
+        name = f"NomaWsr-v0: added to a step by a Python {stage} function"
+        yield Workload(name, "carts", 3, partial(open_stages.plugin_carts, stage))
+    yield Workload(
+        "NomaWsr-v0: snapshot and restore",
+        "carts",
+        5,
+        lambda: time_ratio(open_stages.snapshot_and_restore(), cart()),
+    )
+
+
+def _evaluation(policy: str, limit: float) -> Workload:
+    measure = partial(open_stages.evaluation_carts, policy)
+    return Workload(f"NomaWsr-v0: evaluate {policy}, per slot", "carts", limit, measure)
+
+
+def _two_threads() -> float:
+    one, two = (vector_stepping("NomaWsr-v0", 1_024, num_threads=count) for count in (1, 2))
+    return 1.0 / time_ratio(two, one, _episode("NomaWsr-v0") + 1)
 
 
 def _step_over_parent(env_id: str, parent: str) -> Workload:
@@ -125,20 +150,25 @@ def _training_share() -> float:
     return registry.load_from_agents("timing:environment_percent")("NomaWsr-v0")
 
 
-def workloads() -> Iterator[Workload]:
-    """Give every row. The one on training needs the extra `agents`."""
+def workloads(against: str = "") -> Iterator[Workload]:
+    """Give every row. Those with a network need the extra `agents`, and the last one a commit."""
     yield _step("NomaWsr-v0", 5)
+    yield from _open_stages()
     yield _vector_step("NomaWsr-v0", 1)
     yield _vector_step("NomaWsr-v0", 0.3, bound=False)
     yield _scaling("NomaWsr-v0", 64, num_users=10)
     yield _scaling("NomaWsr-v0", 64, num_subcarriers=10)
     yield _noma_solve("optimal", 10)
     yield _noma_solve("jspa", 50)
+    yield Workload("NomaWsr-v0: two threads over one, 1,024 envs", "times", 1.6, _two_threads, True)
+    yield _evaluation("greedy", 3)
+    yield _evaluation("optimal", 5)
     yield from _footprint("NomaWsr-v0")
     yield _cold_start("NomaWsr-v0", 1)
     if find_spec("stable_baselines3"):
+        yield _evaluation("pretrained", 10)
         yield Workload("NomaWsr-v0: environment and adapter in training", "%", 10, _training_share)
-    yield _step("NomaFair-v0", None)
+    yield _step("NomaFair-v0", 5)
     yield _vector_step("NomaFair-v0", None, bound=False)
     for env_id in ("OverloadedOfdma-v0", "MultiUserOfdma-v0"):
         yield _step(env_id, 5)
@@ -161,3 +191,6 @@ def workloads() -> Iterator[Workload]:
     yield Workload(
         "Two jobs: speed-up over plain processes'", "%", 85, percent_of_plain_speed_up, True
     )
+    if against:
+        name = f"Standard suite: speed over that of {against}"
+        yield Workload(name, "times", 3, partial(suite_speed_up, against), True)
