@@ -18,10 +18,9 @@ from noma_gym.base.validation import Checked, Count, Seed
 from noma_gym.loop.actions import new_form
 from noma_gym.loop.own_stages import own_power, own_reward
 from noma_gym.loop.simulator import Info, Simulator
-from noma_gym.loop.threads import Crew
+from noma_gym.loop.threads import MAX_THREADS, Crew
 
 MAX_ENVS = 65_536
-MAX_THREADS = 256
 
 
 class _Size(Checked):

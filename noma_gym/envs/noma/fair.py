@@ -193,8 +193,10 @@ class NomaFair(NomaCell[FairSettings]):
             settings.rate_floor_bps,
             settings.initial_average_bps or 0.0,
             settings.bound and settings.is_static,  # Time-sharing bounds a fixed channel only.
-            *(self.zeros(self.layout.num_users) for _ in range(3)),
-            new_mixture(self.num_users, self.num_subcarriers, self.quotas.places),
+            equal_share=self.zeros(self.num_users),
+            average=self.zeros(self.num_users),
+            delivered=self.zeros(self.num_users),
+            mixture=new_mixture(self.num_users, self.num_subcarriers, self.quotas.places),
         )
         report = self.report(FrameInfo)
         if not frame.with_bound:
