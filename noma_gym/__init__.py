@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from noma_gym import link
 from noma_gym.base import problem as _problem
 from noma_gym.base.problem import Solution
 from noma_gym.base.registry import register_environments
@@ -25,6 +26,7 @@ __all__ = [
     "Solution",
     "__version__",
     "evaluate",
+    "link",
     "load_problem",
     "make_policy",
     "register_env",
