@@ -100,5 +100,5 @@ def recipe_for(
             raise unknown("algorithm", algo, _FORMS)
         keys |= book.get(_SPELLINGS[plain], {}) | {"algo": _SPELLINGS[plain]}
     keys["action"] = action or keys["action"]
-    keys |= book.get(keys["action"], {})
+    keys |= book.get(keys["action"], {}) | book.get(f"{keys['algo']} {keys['action']}", {})
     return Recipe(**keys | dict(changes))
