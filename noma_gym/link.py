@@ -65,5 +65,6 @@ def block_error_rate(
             "do not broadcast"
         ) from None
     check_size("the number of error rates", size, MAX_TABLE)
-    errors = ndtr(-flat_surplus(snr, Schemes(*(column[index] for column in schemes)), bits))
+    chosen = Schemes(schemes.bits_per_symbol[index], schemes.code_rate[index])
+    errors = ndtr(-flat_surplus(snr, chosen, bits))
     return errors if errors.ndim else float(errors)

@@ -32,6 +32,20 @@ class Problem(Checked):
         raise NotImplementedError
 
 
+class RadioProblem(Problem):
+    """A problem with what the shared stages know. No solver needs these; each is None if off.
+
+    Attributes:
+        past_gains: The latest `history` reports of the gains, the newest first.
+        queues_bits: Users × deadline: waiting bits by slots left, the most urgent first.
+        link: With `delivery="nr"`: the `menu` of schemes, and what is `known` of each user's link.
+    """
+
+    past_gains: Any = None
+    queues_bits: Any = None
+    link: Any = None
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The answer to a problem.
@@ -140,6 +154,8 @@ class Answers(NamedTuple):
     picks: Ints
     power: Floats | None = None
     """None if it only picks users."""
+    schemes: Ints | None = None
+    """Each user's coding scheme. None leaves them to the outer loop."""
 
 
 def to_picks(assignment: Bools, places: int) -> Ints:

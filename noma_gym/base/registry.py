@@ -55,6 +55,7 @@ ENVIRONMENTS: dict[str, Any] = {
     "NomaQueues-v0": "noma_gym.envs.noma.queues:NomaQueues",
     "FadingOfdma-v0": "noma_gym.envs.overloaded.fading:FadingOfdma",
     "SolarHetNet-v0": "noma_gym.envs.hetnet.solar:SolarHetNet",
+    "NomaLink-v0": "noma_gym.envs.noma.link:NomaLink",
 }
 """Each id's simulator: by name if it is built in, and as a class if a user registered it."""
 
@@ -62,6 +63,7 @@ PLANNERS = {
     "NomaQueues-v0": "noma_gym.baselines.noma.queues:PLANNER",
     "FadingOfdma-v0": "noma_gym.baselines.overloaded.fading:PLANNER",
     "SolarHetNet-v0": "noma_gym.baselines.hetnet.solar:PLANNER",
+    "NomaLink-v0": "noma_gym.baselines.noma.link:PLANNER",
 }
 
 

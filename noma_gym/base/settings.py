@@ -67,6 +67,18 @@ class Settings(Checked):
         """Return the names of the environment's action forms."""
         return get_args(cls.model_fields["action"].annotation)
 
+    def given(self) -> dict[str, Any]:
+        """Return the settings that were not left at their defaults."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+    def with_sizes(self, sizes: dict[Any, int | None]) -> Self:
+        """Return these settings with the sizes that a file has, wherever none was given."""
+        known = type(self).model_fields
+        found: dict[str, Any] = {
+            name: size for name, size in sizes.items() if name in known and size
+        }
+        return type(self)(**found | self.given())
+
     def plugin(self, name: str) -> Plugin | None:
         """Return the user's function for a stage, or None if the stage is built in."""
         value = getattr(self, name, None)

@@ -9,7 +9,7 @@ from noma_gym.base.errors import check_size
 from noma_gym.base.settings import Settings
 from noma_gym.base.validation import MAX_TABLE
 
-S = TypeVar("S", bound=Settings)
+S = TypeVar("S", bound=Settings, covariant=True)
 
 
 class Worlds(Generic[S]):
@@ -33,7 +33,7 @@ class Worlds(Generic[S]):
         self.slots = self.zeros(dtype=np.int64)
         """How many slots of its episode each environment has finished."""
 
-    def zeros(self, *shape: int, dtype: type = np.float64) -> Any:
+    def zeros(self, *shape: int, dtype: Any = np.float64) -> Any:
         """Return a new part of `state`, with a row of this shape for each environment."""
         check_size(
             "the size of a table for all environments", self.num_envs * math.prod(shape), MAX_TABLE

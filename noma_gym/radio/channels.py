@@ -10,9 +10,10 @@ from noma_gym.base.errors import InputError
 from noma_gym.base.jit import Bound
 from noma_gym.base.worlds import Worlds
 from noma_gym.radio import kernels
-from noma_gym.radio.fading import new_spectrum
+from noma_gym.radio.fading import flatness, new_spectrum
 from noma_gym.radio.geometry import Site
-from noma_gym.radio.settings import CellSettings, ChannelSettings
+from noma_gym.radio.reports import Reports, cqi_levels, publish
+from noma_gym.radio.settings import CellSettings, ChannelSettings, DeliverySettings, span
 
 if TYPE_CHECKING:
     from noma_gym.traces.trace import Trace
@@ -24,6 +25,18 @@ _CHANNEL = 0
 _LIGHT_M_PER_S = 299_792_458.0
 _MACRO_LOSS_AT_1_M_DB = 128.1 - 30.0 * 3.76
 _PLAUSIBLE_SNR_DB = (-60.0, 110.0)
+
+
+class Reporting(NamedTuple):
+    """How reports are made, as far as a predictor needs to know."""
+
+    period: int
+    error: float
+    wideband: bool
+    flatness: float
+    """The variance of the band's mean gain over that of one subcarrier's."""
+    levels: Floats
+    """The SNRs at an equal split of the power that a report can stand for. Empty if any."""
 
 
 class Radio(NamedTuple):
@@ -49,6 +62,14 @@ def macro_cell(settings: CellSettings, num_users: int, noise_w: float) -> Site:
     )
 
 
+def _at_mean_snr(site: Site, mean_snr_db: Any, radio: Radio) -> Site:
+    low, high = span("mean_snr_db", mean_snr_db, -60, 110)
+    level_db = low - 10.0 * math.log10(np.mean(radio.equal_power_w))
+    return site._replace(
+        cnr_at_1_m_db=level_db, path_loss_exponent=0.0, shadowing_db=0.0, spread_db=high - low
+    )
+
+
 def with_trace(settings: S, users: str | None = "num_users") -> tuple[S, "Trace | None"]:
     """Read the settings' trace, which sets the sizes that were not given."""
     if settings.trace is None:
@@ -57,11 +78,7 @@ def with_trace(settings: S, users: str | None = "num_users") -> tuple[S, "Trace 
 
     trace = read_trace(settings)
     sizes = {users: trace.num_users, "num_subcarriers": trace.num_subcarriers}
-    given = {name: getattr(settings, name) for name in settings.model_fields_set}
-    found: dict[str, Any] = {
-        name: size for name, size in sizes.items() if name and size and name not in given
-    }
-    return type(settings)(**given, **found), trace
+    return settings.with_sizes(sizes), trace
 
 
 def _playback(
@@ -100,10 +117,14 @@ class Channels:
         cnr: The true channel.
         known: What the scheduler is told of it.
         exact: Whether the two are the same.
+        planned: `known` less the margin on each user's own path, for solvers that aim at targets.
+        history: The latest reports, environments × reports × paths × subcarriers.
     """
 
     def __init__(self, host: Worlds, site: Site, radio: Radio, trace: "Trace | None") -> None:
-        settings: ChannelSettings = host.settings
+        settings: DeliverySettings = host.settings
+        if (level_db := getattr(settings, "mean_snr_db", None)) is not None:
+            site = _at_mean_snr(site, level_db, radio)
         users, subcarriers = host.num_users, host.num_subcarriers
         paths = len(site.stations) * users
         steps_m = [speed / 3.6 * settings.slot_s for speed in settings.speed_range_kmh]
@@ -129,13 +150,16 @@ class Channels:
             report_error=settings.csi_error,
         )
         self.trace, self.function = trace, settings.plugin("channel")
-        self._host, self._noise_w = host, radio.noise_w
+        self._host, self.radio = host, radio
+        self.users_come = False
+        """Whether the family sets `state.new_users` within an episode."""
         host.constants += [trace, trace.samples] if trace else []
         drawn_slots = 1 if settings.is_static else settings.csi_delay + settings.episode_length
         self.static = settings.is_static
-        self.exact = not (settings.csi_delay or settings.csi_error)
+        self.exact = settings.reports_are_exact
         self.cnr: Floats = host.zeros(paths, subcarriers)
-        self.known: Floats = self.cnr if self.exact else host.zeros(paths, subcarriers)
+        is_off = settings.csi_delay or settings.csi_error
+        self.known: Floats = host.zeros(paths, subcarriers) if is_off else self.cnr
         self.state = kernels.State(
             streams=host.streams,
             slots=host.slots,
@@ -153,24 +177,67 @@ class Channels:
         )
         self._playback = _playback(settings, trace, radio, users, subcarriers)
         self._refresh = Bound(kernels.refresh, self.model, self._playback, self.state)
+        self.planned, self.history = self.known, host.zeros(settings.history, paths, subcarriers)
+        levels = cqi_levels(settings.mcs_table) if settings.cqi else np.zeros(0)
+        self.reporting = Reporting(
+            settings.csi_period,
+            settings.csi_error,
+            settings.wideband_reports,
+            flatness(spectrum),
+            levels,
+        )
+        self._publish: Bound | None = None
+        coarse = settings.cqi or settings.wideband_reports or settings.csi_period > 1
+        margin = 10.0 ** (settings.backoff_db / 10.0) if settings.plans_with_margin else 1.0
+        if coarse or settings.history or margin > 1.0:
+            self._add_reports(settings, radio, margin)
+
+    def _add_reports(self, settings: DeliverySettings, radio: Radio, margin: float) -> None:
+        host, measured = self._host, self.known
+        self.planned = self.known = host.zeros(*measured.shape[1:])
+        if margin > 1.0:
+            self.planned = host.zeros(*measured.shape[1:])
+        self._renewed = host.zeros(host.num_users, dtype=bool)
+        reports = Reports(
+            period=settings.csi_period,
+            wideband=settings.wideband_reports,
+            levels=self.reporting.levels,
+            power_w=np.full(host.num_users, radio.equal_power_w, dtype=np.float64),
+            home=self.model.site.home,
+            margin=margin,
+            slots=host.slots,
+            renewed=self._renewed,
+            measured=measured,
+            known=self.known,
+            planned=self.planned,
+            history=self.history,
+        )
+        self._publish = Bound(publish, reports)
+
+    def _move(self, rows: Bools) -> None:
+        if self._publish and self.users_come:
+            np.copyto(self._renewed, self.state.new_users, where=rows[:, None])
+        self._refresh(rows)
+        if self._publish:
+            self._publish(rows)
 
     def _call_function(self, rng: np.random.Generator) -> Floats:
         assert self.function is not None
         _, slots, users, subcarriers = self.state.drawn.shape
         answer = self.function(None, rng, slots, users, subcarriers)
         gains = self.function.series(answer, slots=slots, users=users, subcarriers=subcarriers)
-        return gains.astype(np.float64) / self._noise_w
+        return gains.astype(np.float64) / self.radio.noise_w
 
     def begin(self, rows: Bools) -> None:
         """Draw the first channels of the episodes in `rows`."""
         for row in rows.nonzero()[0].tolist() if self.function else ():
             self.state.drawn[row] = self._call_function(self._host.generator(row, _CHANNEL))
-        self._refresh(rows)
+        self._move(rows)
 
     def advance(self, rows: Bools) -> None:
         """Move on by one slot."""
         if not self.static:
-            self._refresh(rows)
+            self._move(rows)
 
     def typical_cnr(self) -> float:
         """Return the gain over noise at the median distance from station 0, or the data's mean."""
@@ -180,14 +247,19 @@ class Channels:
             return float(self.trace.mean * self._playback.to_cnr.mean())
         site = self.model.site
         median_m = math.sqrt((site.rings[0] ** 2).mean())
-        return 10.0 ** (site.cnr_at_1_m_db / 10.0) / median_m**site.path_loss_exponent
+        level_db = site.cnr_at_1_m_db + site.spread_db / 2.0
+        return 10.0 ** (level_db / 10.0) / median_m**site.path_loss_exponent
+
+    def doppler_turn(self, rows: Any) -> Floats:
+        """Return each user's 2π × Doppler shift × slot length."""
+        step_m = np.linalg.norm(self.state.step[rows], axis=-1)
+        return 2.0 * np.pi * step_m / self.model.wavelength_m
 
     def report_correlation(self, rows: Bools) -> Floats:
         """Return the model's correlation of each user's reported complex gain with the true."""
         from scipy.special import j0  # slow to import
 
-        lag_m = np.linalg.norm(self.state.step[rows], axis=-1) * self.state.past.shape[1]
-        correlation = j0(2.0 * np.pi * lag_m / self.model.wavelength_m)
+        correlation = j0(self.doppler_turn(rows) * self.state.past.shape[1])
         if self.model.fading == kernels.INDEPENDENT and self.state.past.size:
             correlation[:] = 0.0
         correlation += self.model.direct_share * (1.0 - correlation)

@@ -60,10 +60,10 @@ def modulation_of(bits_per_symbol: Any) -> Any:
 
 
 @inline
-def grid_point(sinr: float) -> float:
-    """Where a power ratio lies on GRID_DB, in steps."""
+def grid_point(sinr: float, lowered: float) -> float:
+    """Where a power ratio lies on GRID_DB, in steps, if it is lowered by so many."""
     point = (single_log(min(sinr, 1e30)) * _DB_PER_NEPER - _LOWEST_DB) / STEP_DB
-    return min(max(point, 0.0), _LAST - 1e-9)
+    return min(max(point - lowered, 0.0), _LAST - 1e-9)
 
 
 @inline

@@ -87,3 +87,10 @@ def fade(spectrum: Spectrum, waves: Floats, power: Floats) -> None:
         gains = spectrum.subcarriers
     for n in range(len(power)):
         power[n] = (gains[0, n] ** 2 + gains[1, n] ** 2) * (num_taps / len(real))
+
+
+def flatness(spectrum: Spectrum) -> float:
+    """Return the variance of the mean power over the band: from 1 / subcarriers to 1 if flat."""
+    response = spectrum.response[0] + 1j * spectrum.response[1]
+    count = spectrum.subcarriers.shape[1]
+    return float((abs(response @ response.conj().T) ** 2).sum()) / count**2 or 1.0 / count

@@ -28,6 +28,8 @@ class Site(NamedTuple):
     cnr_at_1_m_db: float
     path_loss_exponent: float
     shadowing_db: float
+    spread_db: float = 0.0
+    """In place of shadowing: each path gains a level that is uniform up to this, for good."""
 
 
 class Users(NamedTuple):
@@ -60,7 +62,7 @@ def _set_mean(site: Site, users: Users, user: int) -> None:
     x, y = users.position[user, 0], users.position[user, 1]
     for station in range(len(site.stations)):
         path = station * len(site.home) + user
-        level_db = site.cnr_at_1_m_db + site.shadowing_db * users.shadowing[path]
+        level_db = site.cnr_at_1_m_db + (site.shadowing_db + site.spread_db) * users.shadowing[path]
         log_distance = 0.5 * simd_log(max(_squared_distance(site, station, x, y), 1.0))
         users.mean_cnr[path] = math.exp(
             level_db * _NEPERS_PER_DB - site.path_loss_exponent * log_distance
@@ -89,6 +91,8 @@ def place(stream: Stream, site: Site, users: Users, user: int, step_m: float) ->
         users.step[user, 1] = step_m * math.sin(heading)
     for path in range(user, len(users.shadowing), len(site.home)):
         users.shadowing[path] = normal(stream) if site.shadowing_db > 0.0 else 0.0
+        if site.spread_db > 0.0:
+            users.shadowing[path] = uniform(stream)
     _set_mean(site, users, user)
 
 

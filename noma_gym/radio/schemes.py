@@ -8,7 +8,7 @@ from noma_gym.base.arrays import Floats, Ints
 
 # Code rates × 1024, by bits per symbol. Tables 5.1.3.1-1 and -2, then 5.2.2.1-2 and -3.
 # fmt: off
-_MCS = {
+_MCS: dict[int, dict[int, Any]] = {
     1: {2: (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),
         4: (340, 378, 434, 490, 553, 616, 658),
         6: (438, 466, 517, 567, 616, 666, 719, 772, 822, 873, 910, 948)},
