@@ -18,6 +18,7 @@ from noma_gym.base.settings import STAGES
 from noma_gym.base.validation import Checked, Seed
 from noma_gym.evaluation.seeds import Episodes
 from noma_gym.loop.task import Task
+from noma_gym.radio.traffic_settings import names_a_log
 
 SUITE_FORMAT = 1
 STANDARD = Path(__file__).parent / "standard.toml"
@@ -88,7 +89,8 @@ class Suite(NamedTuple):
         return {
             name: self.folder / Path(value).expanduser()
             for name, value in cell.settings.items()
-            if name.endswith("trace") and isinstance(value, str)
+            if isinstance(value, str)
+            and (name.endswith("trace") or (name == "traffic" and names_a_log(value)))
         }
 
     def code(self, reference: str) -> str:

@@ -28,6 +28,8 @@ class Plan(NamedTuple):
     """Environments × users × subcarriers. Empty unless the action form is `power`."""
     weights: Floats
     """Environments × users. Empty unless the action form is `weights`."""
+    schemes: Ints
+    """Environments × users; −1 leaves one to the outer loop. Empty unless actions hold them."""
 
 
 class ActionForm(ABC):
@@ -38,11 +40,17 @@ class ActionForm(ABC):
     _pick: Bound
     power: Floats | None = None
     """The watts that the latest actions ask for, in a form that sets them."""
+    num_schemes = 0
+    """How many coding schemes an action can choose from for each user."""
+    remark = ""
+    """What a table must say of a scheduler that plays in this form."""
 
     def __init__(self, simulator: Simulator) -> None:
         self.layout = simulator.layout
         self.num_envs = simulator.num_envs
         self.num_users = self.layout.num_users
+        self.highest = self.num_users
+        """The largest entry of a discrete action."""
         self.num_places = self.layout.num_subcarriers * simulator.quotas.places
         self.board = picking.new_board(
             simulator.present, self.layout.num_subcarriers, simulator.quotas
@@ -55,7 +63,8 @@ class ActionForm(ABC):
 
     def new_plan(self) -> Plan:
         """Return a plan that serves nobody, with room for what this form needs."""
-        return Plan(np.full_like(self.board.picks, IDLE), np.zeros((0, 0, 0)), np.zeros((0, 0)))
+        picks, nothing = np.full_like(self.board.picks, IDLE), np.zeros((0, 0))
+        return Plan(picks, np.zeros((0, 0, 0)), nothing, nothing.astype(np.int64))
 
     def _box(self, name: str, size: int) -> spaces.Box:
         """Boxes of two forms can be equal, so each carries its form's name into saved models."""
@@ -67,7 +76,7 @@ class ActionForm(ABC):
         """Return actions with the `leading` axes as a row per environment, if all are legal."""
         shape = (*leading, *(self.space.shape or ()))
         whole = not isinstance(self.space, spaces.Box)
-        low, high = (0.0, float(self.num_users)) if whole else (-1.0, 1.0)
+        low, high = (0.0, float(self.highest)) if whole else (-1.0, 1.0)
         try:
             array = np.asarray(actions)
         except ValueError:
@@ -198,12 +207,15 @@ class Sequential(ActionForm):
         return self.turns == self.num_places
 
     def encode(self, plan: Plan) -> np.ndarray:
-        return self._choices(plan.picks)[np.arange(self.num_envs), self.turns]
+        return self._choices(plan.picks)[np.arange(self.num_envs), self._place_in_turn()]
 
     def masks(self) -> Bools:
         masks = np.ones((self.num_envs, self.num_users + 1), dtype=bool)
-        picking.mask_next(self.board, self.turns, masks)
+        picking.mask_next(self.board, self._place_in_turn(), masks)
         return masks
+
+    def _place_in_turn(self) -> Ints:
+        return self.turns
 
     def clear(self, rows: Bools) -> None:
         self.board.picks[rows] = IDLE
@@ -216,11 +228,11 @@ class Sequential(ActionForm):
         blocks = self.layout.split(extended)
         places = self.board.picks.shape[2]
         envs = np.arange(self.num_envs)
-        subcarriers, place = np.divmod(self.turns, places)
+        subcarriers, place = np.divmod(self._place_in_turn(), places)
         mark_picks(self.board.picks, blocks["picked"])
         blocks["turn"][envs, subcarriers] = 1.0
         blocks["place"][:] = place / places
-        blocks["allowed"][:] = self.masks()[:, :-1]
+        blocks["allowed"][:] = Sequential.masks(self)[:, :-1]
         for link in self._per_link:
             blocks[f"{link.name}_in_turn"][:] = blocks[link.name][envs, :, subcarriers]
         return extended
@@ -242,17 +254,3 @@ class Shares(ActionForm):
 
     def masks(self) -> Bools:
         return self.board.present.copy()
-
-
-FORMS: dict[str, type[ActionForm]] = {
-    "assignment": Assignment,
-    "scores": Scores,
-    "power": Power,
-    "sequential": Sequential,
-    "shares": Shares,
-}
-
-
-def new_form(name: str, simulator: Simulator) -> ActionForm:
-    """Return one of a simulator's action forms, with a board of its own."""
-    return {**FORMS, **simulator.own_forms}[name](simulator)

@@ -15,7 +15,7 @@ from noma_gym.base.copying import sealed, unsealed
 from noma_gym.base.errors import InputError
 from noma_gym.base.problem import Problem
 from noma_gym.base.validation import Checked, Count, Seed
-from noma_gym.loop.actions import new_form
+from noma_gym.loop.forms import new_form
 from noma_gym.loop.own_stages import own_power, own_reward
 from noma_gym.loop.simulator import Info, Simulator
 from noma_gym.loop.threads import MAX_THREADS, Crew
@@ -71,7 +71,8 @@ class Batch:
         family: Any = simulator_type(env_id)
         self.simulator: Simulator = family(family.settings_type(**settings), self.num_envs)
         self.settings = self.simulator.settings
-        self.form = new_form(self.settings.action, self.simulator)
+        with_schemes = getattr(self.settings, "agent_sets_schemes", False)
+        self.form = new_form(self.settings.action, self.simulator, with_schemes=with_schemes)
         self._own_power, self._own_reward = map(self.settings.plugin, ("power", "reward"))
         self._crew = Crew(self.simulator, size.num_threads)
         self._made_for = self.env_id, self.num_envs, self.settings.record()

@@ -31,7 +31,7 @@ def latest(simulator: Simulator, row: int, key: str) -> Any:
 
 def draw_map(axes: Any, channels: Channels | None, row: int, shown: Any = True) -> bool:
     """Draw the stations and users. Returns False if there is no geometry to show."""
-    if channels is None or channels.trace or channels.function:
+    if not isinstance(channels, Channels) or channels.trace or channels.function:
         return False
     if not channels.model.site.path_loss_exponent:
         return False

@@ -74,10 +74,12 @@ class Layout:
         return kind(*map(self.span, kind._fields))  # type: ignore[attr-defined]
 
     def span(self, name: str) -> slice:
-        """Return where a feature lies, or the whole series `name_0`, `name_1`, …"""
+        """Return where a feature lies, if anywhere, or the whole series `name_0`, `name_1`, …"""
         found = [
             index
             for index, feature in enumerate(self.features)
             if re.fullmatch(rf"{name}(_\d+)?", feature.name)
         ]
+        if not found:
+            return slice(0, 0)
         return slice(sum(self.sizes[: found[0]]), sum(self.sizes[: found[-1] + 1]))

@@ -148,3 +148,20 @@ def pick_at_random(board: Board, rows: Bools, streams: Stream) -> None:
                     if uniform(streams[env]) * seen < 1.0:
                         winner = user
             pick(board, env, n, winner)
+
+
+@kernel
+def pick_in_turn(board: Board, slots: Ints, rows: Bools) -> None:
+    """Deal the subcarriers to the present users, from a user that moves on with every slot."""
+    _, num_subcarriers, _ = board.picks.shape
+    num_users = board.present.shape[1]
+    for env in range(len(rows)):
+        if not rows[env]:
+            continue
+        wipe(board, env)
+        user = slots[env] * num_subcarriers % num_users
+        for n in range(num_subcarriers):
+            for _ in range(num_users):
+                tried, user = user, (user + 1) % num_users
+                if pick(board, env, n, tried) == 0:
+                    break

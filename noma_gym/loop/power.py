@@ -46,6 +46,12 @@ class PowerStage(NamedTuple):
     """Working space: a number for each payer."""
 
 
+@inline
+def rounded_up(rate: float, target: float) -> float:
+    """A rate, or its target if it misses that only by ROUNDING."""
+    return max(rate, target) if rate >= target * (1.0 - ROUNDING) else rate
+
+
 def to_levels(watts: Floats, limits: Limits) -> Floats:
     """Return the levels from 0 to 1 that `from_levels` turns into these watts."""
     shares = np.divide(watts, limits.link, out=np.zeros_like(watts), where=limits.link > 0.0)

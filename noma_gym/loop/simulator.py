@@ -46,12 +46,12 @@ class Simulator(Worlds[S], ABC):
     settings_type: ClassVar[type[Settings]]
     kind: ClassVar[str]
     """The kind of problem posed."""
-    metrics: ClassVar[tuple[Metric, ...]]
+    metrics: tuple[Metric, ...]
     main_baselines: ClassVar[tuple[str, ...]]
     """What is compared by default. The first is the reference for agents."""
     painter: ClassVar[str]
     """The `module:name` of the function that draws an environment."""
-    terminates: ClassVar[bool] = False
+    terminates = False
     """Whether the last slot ends the task, as opposed to cutting it short."""
     baselines: ClassVar[Mapping[str, Callable[..., Any]]] = {}
     """Functions of the problem that are policies here, besides the methods of its kind."""
@@ -76,6 +76,8 @@ class Simulator(Worlds[S], ABC):
         """What the latest slot reported, with a row for each environment."""
         self.power: PowerStage | None = None
         """The power stage, if the agent or a user's function sets the power."""
+        self.schemes, self.num_schemes = np.zeros((0, 0), dtype=np.int64), 0
+        """Where an action form leaves each user's coding scheme, if the link has any."""
 
     def limit_power(self, limits: Limits) -> Floats:
         """Declare the limits of a family in which power is a decision.

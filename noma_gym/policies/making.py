@@ -178,7 +178,7 @@ def make_policy(policy: Any, env: Any) -> Policy:
         return SchedulerPolicy(host, source, actor.make)
     if not hasattr(actor, "model_for"):
         return _own_policy(host, source)
-    fits = actor.action_form == batch.settings.action and not host.changes_actions
+    fits = actor.fits(batch) and not host.changes_actions
     if fits and actor.observation_wrappers == host.observation_wrappers:
         return ModelPolicy(host, source, actor.model_for(batch))
     if actor.observation_wrappers:

@@ -118,7 +118,8 @@ class OwnFunction(ByFunction):
 
     def decide_one(self, row: int) -> None:
         super().decide_one(row)
-        if self.warns and isinstance(answer := self._latest, Solution):
+        answer = self._latest[0] if isinstance(self._latest, tuple) else self._latest
+        if self.warns and isinstance(answer, Solution):
             self.warns, simulator = False, self.batch.simulator
             usual = simulator.power_for(row, np.asarray(answer.assignment) == 1)
             same = np.shape(answer.power) == usual.shape and np.allclose(

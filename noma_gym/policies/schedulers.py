@@ -19,6 +19,7 @@ from noma_gym.base.problem import (
 from noma_gym.base.registry import Method
 from noma_gym.base.validation import numbers, spread
 from noma_gym.loop.batch import Batch
+from noma_gym.radio.adaptation import AUTOMATIC
 
 Rule = Callable[[Batch, Bools], Answers]
 """From a batch and a mask of its environments to their answers for the slot."""
@@ -38,13 +39,14 @@ class Scheduler:
         remark: What a table must say beside the name, such as that it is an oracle.
         has_power: Whether it sets power of its own.
         keeps_power: Whether that is the power which the step's optimal rule gives anyway.
+        has_schemes: Whether it chooses coding schemes.
         has_weights: Whether it can play in the `weights` form.
         is_ours: Whether it runs no code of the user's, so that episodes may be played together.
         warns: Whether to warn if its power is dropped. A table has `remarks` to say that.
     """
 
     remark = ""
-    has_power = keeps_power = has_weights = warns = False
+    has_power = keeps_power = has_schemes = has_weights = warns = False
     is_ours = True
 
     def __init__(self, batch: Batch) -> None:
@@ -71,10 +73,19 @@ class Scheduler:
     def remarks(self) -> list[str]:
         """Return `remark`, and whose power is played wherever a reader could be misled."""
         simulator, rule = self.batch.simulator, getattr(self.batch.settings, "power", None)
+        said = [self.remark, self.batch.form.remark]
+        if simulator.num_schemes and self.has_schemes and not len(self.plan.schemes):
+            said.append("schemes replaced by the outer loop")
         if len(self.plan.power):
-            return [self.remark, "own power" if self.has_power else simulator.usual_power]
+            return [*said, "own power" if self.has_power else simulator.usual_power]
         kept = rule is None or len(self.plan.weights) or (self.keeps_power and rule == "optimal")
-        return [self.remark, "power replaced by the step" * (self.has_power and not kept)]
+        return [*said, "power replaced by the step" * (self.has_power and not kept)]
+
+    def enter_schemes(self, rows: Bools | int, schemes: Ints | None) -> None:
+        """Enter coding schemes, or None for the outer loop's, if the actions can hold them."""
+        self.has_schemes |= schemes is not None
+        if len(self.plan.schemes):
+            self.plan.schemes[rows] = AUTOMATIC if schemes is None else schemes
 
 
 class Baseline(NamedTuple):
@@ -93,7 +104,8 @@ class ByRule(Scheduler):
     def decide(self, rows: Bools) -> None:
         if not rows.any():
             return
-        self.plan.picks[rows], power = self._rule(self.batch, rows)
+        self.plan.picks[rows], power, schemes = self._rule(self.batch, rows)
+        self.enter_schemes(rows, schemes)
         if len(self.plan.power) and power is not None:
             self.plan.power[rows] = power
         elif len(self.plan.power):
@@ -115,7 +127,7 @@ class ByFunction(Scheduler):
         return self._function(self.batch.problem(row))
 
     def decide_one(self, row: int) -> None:
-        answer, simulator = self.answer(row), self.batch.simulator
+        answer, simulator = self._without_schemes(row, self.answer(row)), self.batch.simulator
         if len(self.plan.weights):
             self.plan.weights[row] = self._weights(answer)
             return
@@ -126,6 +138,21 @@ class ByFunction(Scheduler):
         self.has_power |= solved
         power = self._watts(answer.power) * table if solved and len(self.plan.power) else None
         self.enter(row, to_picks(table, quotas.places), power)
+
+    def _without_schemes(self, row: int, answer: Any) -> Any:
+        """On an NR link, a function may return its answer together with each user's scheme."""
+        simulator, schemes = self.batch.simulator, None
+        is_pair = isinstance(answer, tuple) and len(answer) == 2
+        if simulator.num_schemes and is_pair and np.ndim(answer[0]) != 1:
+            answer, schemes = answer[0], np.asarray(answer[1])
+            fits = schemes.shape == (simulator.num_users,) and schemes.dtype.kind in "iu"
+            if not (fits and AUTOMATIC <= schemes.min() <= schemes.max() < simulator.num_schemes):
+                raise InputError(
+                    "the policy's schemes should be a whole number for each user, from 0 to "
+                    f"{simulator.num_schemes - 1}, or -1 for the outer loop's choice"
+                )
+        self.enter_schemes(row, schemes)
+        return answer
 
     def _watts(self, power: Any) -> Floats:
         sizes = self.batch.simulator
