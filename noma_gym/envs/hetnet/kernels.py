@@ -5,9 +5,18 @@ from typing import NamedTuple
 
 from noma_gym.base.arrays import Bools, Floats, Ints, Observations
 from noma_gym.base.jit import inline, kernel
-from noma_gym.base.numerics import FEATURE_LIMIT, clip_feature, snr_feature
+from noma_gym.base.numerics import FEATURE_LIMIT, clip_feature, copy_into, snr_feature
 from noma_gym.base.streams import Stream
-from noma_gym.envs.hetnet.links import Links, has_stronger, reorder, score, select, write_energy
+from noma_gym.envs.hetnet.links import (
+    Links,
+    Outcome,
+    has_stronger,
+    judge,
+    reorder,
+    score,
+    select,
+    write_energy,
+)
 from noma_gym.envs.hetnet.newton import Work
 from noma_gym.envs.hetnet.power import allocate
 from noma_gym.envs.hetnet.problem import Network
@@ -45,6 +54,8 @@ class World(NamedTuple):
     """What each station has for transmitting."""
     given: Floats
     """The given energy, or empty if the step allocates it."""
+    carried: Floats
+    """The rates that were delivered, or empty if the step pays capacities."""
 
 
 class Shown(NamedTuple):
@@ -118,20 +129,40 @@ def keep_order(rules: Rules, world: World, links: Links, rows: Bools, picks: Int
         write_energy(links, world.given[env])
 
 
+@inline
+def _send(rules: Rules, world: World, work: Work, info: SlotInfo, env: int, picks: Ints) -> Outcome:
+    """Allocate on the known channel, and score the slot on the true one."""
+    available = world.available[env]
+    known = _network(rules, world.known[env], available)
+    if len(world.given):
+        _load(known, work.links, picks, world.given[env])
+    else:
+        allocate(known, work, picks, rules.starts)
+    write_energy(work.links, info.energy_j[env])
+    true = _network(rules, world.cnr[env], available)
+    return score(true, work.links, info.rates[env], info.spent_j[env])
+
+
+@kernel
+def send(rules: Rules, world: World, work: Work, info: SlotInfo, rows: Bools, picks: Ints) -> None:
+    """Set `info.energy_j` and `info.spent_j`, for the delivery stage."""
+    for env in range(len(rows)):
+        if rows[env]:
+            _send(rules, world, work, info, env, picks[env])
+
+
 @kernel
 def serve(rules: Rules, world: World, work: Work, info: SlotInfo, rows: Bools, picks: Ints) -> None:
-    """Allocate on the known channel, report the slot on the true one, and drain the batteries."""
+    """Report the slot, on the rates that were delivered or else on capacities, and pay for it."""
     for env in range(len(rows)):
         if not rows[env]:
             continue
         available, rates, spent = world.available[env], info.rates[env], info.spent_j[env]
-        known = _network(rules, world.known[env], available)
-        if len(world.given):
-            _load(known, work.links, picks[env], world.given[env])
+        if len(world.carried):
+            copy_into(rates, world.carried[env])
+            gee, outage = judge(rules.network, rates, spent)
         else:
-            allocate(known, work, picks[env], rules.starts)
-        write_energy(work.links, info.energy_j[env])
-        gee, outage = score(_network(rules, world.cnr[env], available), work.links, rates, spent)
+            gee, outage = _send(rules, world, work, info, env, picks[env])
         info.gee[env], info.outage_users[env] = gee, outage
         info.sum_rate[env], info.total_energy_j[env] = rates.sum(), spent.sum()
         for station in range(len(spent)):

@@ -158,6 +158,12 @@ def score(network: Network, links: Links, rates: Floats, spent: Floats) -> Outco
             sinr = links.gain[n, link] * links.energy[n, link] / noise_heard(links, n, link)
             rates[links.user[n, link]] += math.log1p(sinr) / LN2
             spent[links.station[n, link]] += links.energy[n, link]
+    return judge(network, rates, spent)
+
+
+@inline
+def judge(network: Network, rates: Floats, spent: Floats) -> Outcome:
+    """What the users' rates and the stations' energy come to."""
     outage = 0
     for user in range(len(rates)):
         outage += rates[user] * LN2 < network.targets[user] * (1.0 - TARGET_TOLERANCE)

@@ -13,10 +13,12 @@ from noma_gym.envs.hetnet.harvest import SolarHarvest, UniformHarvest
 from noma_gym.envs.hetnet.newton import new_work
 from noma_gym.envs.hetnet.problem import HetNetProblem, Network, tier_quotas
 from noma_gym.envs.hetnet.settings import HetNetSettings
+from noma_gym.envs.staged import Staged
 from noma_gym.loop.layout import Feature, Layout, signed
 from noma_gym.loop.power import Limits
-from noma_gym.loop.simulator import Metric, Simulator
-from noma_gym.radio.channels import Channels, Radio, with_trace
+from noma_gym.loop.simulator import Metric
+from noma_gym.radio.channels import Radio, with_trace
+from noma_gym.radio.delivery import Receivers
 from noma_gym.radio.geometry import Site
 
 if TYPE_CHECKING:
@@ -42,11 +44,12 @@ def _with_users_of(trace: "Trace | None", settings: HetNetSettings) -> HetNetSet
     return settings.replace(num_macro_users=macro, users_per_small_station=each)
 
 
-class HarvestingHetNet(Simulator[HetNetSettings]):
+class HarvestingHetNet(Staged[HetNetSettings]):
     """A macro and small NOMA stations on harvested energy: serve every user, efficiently."""
 
     settings_type: ClassVar[type[HetNetSettings]] = HetNetSettings
     kind = "hetnet"
+    has_stations = True
     painter = "noma_gym.envs.hetnet.render:draw"
     main_baselines: ClassVar[tuple[str, ...]] = ("cover", "da-swap", "da", "ofdma", "random")
     metrics = (
@@ -69,7 +72,7 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
         super().__init__(
             settings, num_envs, layout, tier_quotas(home, subcarriers, *settings.quota_limits)
         )
-        self.channels = self._new_channels(trace)
+        self._add_channels(trace)
         self.min_rates = np.where(home == 0, settings.macro_min_rate, settings.small_min_rate)
         network = Network(
             cnr=np.zeros((0, subcarriers)),
@@ -93,9 +96,7 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
         available, harvest, spilled, spendable = (self.zeros(stations) for _ in range(4))
         caps = np.full(subcarriers, network.cap)
         given = self.limit_power(Limits(np.tile(caps, (len(home), 1)), caps, home, spendable))
-        energies = available, harvest, spilled, spendable, given
-        self.world = kernels.World(*shared, self.channels.cnr, self.channels.known, *energies)
-        self.harvest = harvest_type(self, self.world.harvest)
+        self.harvest = harvest_type(self, harvest)
         report = self.report(
             kernels.SlotInfo,
             outage_users=self.zeros(dtype=np.int64),
@@ -106,12 +107,19 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
             rates=self.zeros(len(home)),
             energy_j=self.zeros(len(home), subcarriers),
         )
+        energies = available, harvest, spilled, spendable, given
+        carried = self.add_delivery(report.energy_j, Receivers())
+        channels = self.channels.cnr, self.channels.planned
+        self.world = kernels.World(*shared, *channels, *energies, carried)
         work = new_work(network, self.quotas.places)
+        self._send = Bound(kernels.send, self.rules, self.world, work, report)
         self._serve = Bound(kernels.serve, self.rules, self.world, work, report)
         self._keep_order = Bound(kernels.keep_order, self.rules, self.world, work.links)
-        self._pose = Bound(kernels.pose, self.rules, self.world, layout.locate(kernels.Shown))
+        self._charge = Bound(
+            kernels.pose, self.rules, self.world, self.layout.locate(kernels.Shown)
+        )
 
-    def _new_channels(self, trace: "Trace | None") -> Channels:
+    def _add_channels(self, trace: "Trace | None") -> None:
         settings = self.settings
         site = Site(
             stations=settings.stations(),
@@ -124,8 +132,8 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
             shadowing_db=settings.shadowing_db,
         )
         equal_energy = settings.max_subcarrier_energy_j / settings.num_stations
-        return Channels(
-            self, site, Radio(settings.subcarrier_spacing_hz, settings.noise_j, equal_energy), trace
+        self.add_channels(
+            site, Radio(settings.subcarrier_spacing_hz, settings.noise_j, equal_energy), trace
         )
 
     def trim_power(self, rows: Bools, picks: Ints) -> None:
@@ -135,16 +143,9 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
         problem = self.problem(row).model_copy(update={"assignment": assignment})
         return solve(problem, "power", starts=self.settings.solver_starts).power
 
-    def begin(self, rows: Bools) -> None:
-        self.channels.begin(rows)
+    def _pose(self, rows: Bools) -> None:
         self.harvest.draw(rows)
-        self._pose(rows)
-
-    def advance(self, rows: Bools, picks: Ints) -> None:
-        self._serve(rows, picks)
-        self.channels.advance(rows)
-        self.harvest.draw(rows)
-        self._pose(rows)
+        self._charge(rows)
 
     def problem(self, row: int) -> HetNetProblem:
         settings, network = self.settings, self.rules.network
@@ -161,4 +162,5 @@ class HarvestingHetNet(Simulator[HetNetSettings]):
             max_subcarriers_per_user=settings.quota_limits[1],
             sic_residual=network.sic_residual,
             assignment=None,
+            **self.stage_keys(row),
         )

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.errors import InputError, check_size
-from noma_gym.base.problem import Problem, Quotas, checked_assignment, checked_quotas
+from noma_gym.base.problem import Quotas, RadioProblem, checked_assignment, checked_quotas
 from noma_gym.base.validation import (
     MAX_LINKS,
     MAX_SUBCARRIERS,
@@ -50,7 +50,7 @@ def tier_quotas(home: Ints, num_subcarriers: int, per_subcarrier: int, per_user:
     return Quotas(places, tiers, min(per_subcarrier, places), min(per_user, num_subcarriers))
 
 
-class HetNetProblem(Problem):
+class HetNetProblem(RadioProblem):
     """Maximise the sum-rate over the energy spent: problem (19) of the paper.
 
     Attributes:

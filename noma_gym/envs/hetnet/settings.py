@@ -23,7 +23,7 @@ from noma_gym.base.validation import (
 )
 from noma_gym.envs.hetnet.power import STARTS
 from noma_gym.envs.hetnet.problem import MAX_HETNET_USERS, MAX_STATIONS, Starts
-from noma_gym.radio.settings import ChannelSettings, Hertz, Residual, Shadowing
+from noma_gym.radio.settings import DeliverySettings, Hertz, Residual, Shadowing
 from noma_gym.traces.settings import HarvestSettings
 
 _SMALL_STATION_DISTANCE_M = 75.0
@@ -50,10 +50,11 @@ def _coordinates(name: str, value: Any, count: int) -> Floats:
     return points
 
 
-class HetNetSettings(PowerSettings, HarvestSettings, ChannelSettings):
+class HetNetSettings(PowerSettings, HarvestSettings, DeliverySettings):
     """The settings of HarvestingHetNet-v0."""
 
     static_by_default: ClassVar[bool] = True
+    plans_with_margin = True
 
     episode_length: EpisodeLength = 10
     shadowing_db: Shadowing = 0.0
@@ -80,7 +81,9 @@ class HetNetSettings(PowerSettings, HarvestSettings, ChannelSettings):
     path_loss_exponent: Annotated[Real, Field(ge=0, le=8)] = Field(
         3.0, description="Gain is distance to minus this"
     )
-    subcarrier_spacing_hz: Hertz = Field(180e3, description="Matters only with a TDL profile")
+    subcarrier_spacing_hz: Hertz = Field(
+        180e3, description="Matters with a TDL profile, and for delivery"
+    )
     noise_j: Annotated[Real, Field(ge=1e-25, le=1e3)] = Field(1e-8, description="The paper's N0")
     max_subcarrier_energy_j: Positive = Field(0.5, description="For all stations together")
     macro_min_rate: Rate = Field(2.5, description="A macro user's target in bit/s/Hz")

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from noma_gym.base.arrays import Bools, Ints
+from noma_gym.base.arrays import Bools, Floats
 from noma_gym.base.jit import Bound
 from noma_gym.base.problem import one_tier
 from noma_gym.envs.noma import kernels
@@ -16,11 +16,14 @@ from noma_gym.envs.noma.problem import (
     subcarrier_caps,
 )
 from noma_gym.envs.noma.settings import NomaSettings
+from noma_gym.envs.noma.solution import power_by_rule
 from noma_gym.envs.noma.weights import Weights
+from noma_gym.envs.staged import Staged
 from noma_gym.loop.layout import Feature, Layout, signed
 from noma_gym.loop.power import one_budget
-from noma_gym.loop.simulator import Metric, Simulator
-from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
+from noma_gym.loop.simulator import Metric
+from noma_gym.radio.channels import Radio, macro_cell, with_trace
+from noma_gym.radio.delivery import Receivers
 
 S = TypeVar("S", bound=NomaSettings)
 
@@ -29,7 +32,7 @@ SUM_RATE = Metric("sum_rate_bps", "Sum-rate, Mb/s", 1e-6)
 WEIGHTED_SUM_RATE = Metric("weighted_sum_rate_bps", "Weighted sum-rate, Mb/s", 1e-6)
 
 
-class NomaCell(Simulator[S]):
+class NomaCell(Staged[S]):
     """One cell whose step allocates power to the picked users."""
 
     kind = "noma"
@@ -37,8 +40,6 @@ class NomaCell(Simulator[S]):
     main_baselines: ClassVar[tuple[str, ...]] = ("jspa", "optimal", "ftpc", "greedy", "random")
     own_forms: ClassVar[Mapping[str, Any]] = {"weights": Weights}
     features: ClassVar[tuple[Feature, ...]]
-    _serve: Bound
-    _pose: Bound
 
     def __init__(self, settings: S, num_envs: int) -> None:
         settings, trace = with_trace(settings)
@@ -50,7 +51,7 @@ class NomaCell(Simulator[S]):
         radio = Radio(
             settings.bandwidth_hz / subcarriers, self.noise_w, settings.max_power_w / subcarriers
         )
-        self.channels = Channels(self, macro_cell(settings, users, self.noise_w), radio, trace)
+        self.add_channels(macro_cell(settings, users, self.noise_w), radio, trace)
         caps = subcarrier_caps(settings.max_subcarrier_power_w, settings.max_power_w, subcarriers)
         self.rules = kernels.Rules(
             budget=settings.max_power_w,
@@ -61,8 +62,14 @@ class NomaCell(Simulator[S]):
             sic_residual=settings.sic_residual,
             ideal=self.channels.exact and not settings.sic_residual,
             with_bound=settings.bound,
-            snr=layout.span("snr"),
+            snr=self.layout.span("snr"),
         )
+        watts = self.limit_power(one_budget(users, caps, settings.max_power_w))
+        per_user = {name: self.zeros(users) for name in ("rates_bps", "weights")}
+        self.slot = self.report(
+            kernels.SlotInfo, **per_user, power_w=self.zeros(users, subcarriers)
+        )
+        carried = self.add_delivery(self.slot.power_w, Receivers(strict=self.released_queues))
         self.world = kernels.World(
             streams=self.streams,
             slots=self.slots,
@@ -71,22 +78,15 @@ class NomaCell(Simulator[S]):
             cnr=self.channels.cnr,
             known=self.channels.known,
             weights=self.zeros(users),
-            watts=self.limit_power(one_budget(users, caps, settings.max_power_w)),
+            watts=watts,
+            carried=np.zeros((0, 0)) if self.released_queues else carried,
         )
         self.work = kernels.new_workspace(users, subcarriers, places)
-        per_user = {name: self.zeros(users) for name in ("rates_bps", "weights")}
-        self.slot = self.report(
-            kernels.SlotInfo, **per_user, power_w=self.zeros(users, subcarriers)
-        )
+        self._send = Bound(kernels.send, self.rules, self.world, self.work, self.slot)
 
-    def begin(self, rows: Bools) -> None:
-        self.channels.begin(rows)
-        self._pose(rows)
-
-    def advance(self, rows: Bools, picks: Ints) -> None:
-        self._serve(rows, picks)
-        self.channels.advance(rows)
-        self._pose(rows)
+    def power_for(self, row: int, assignment: Bools) -> Floats:
+        rule = type(self.settings).model_fields["power"].default
+        return power_by_rule(self.problem(row), assignment, POWER_RULES.index(rule))
 
     def _problem_keys(self, row: int | Bools) -> dict[str, Any]:
         known = self.world.known[row]
@@ -100,6 +100,7 @@ class NomaCell(Simulator[S]):
             "max_users_per_subcarrier": self.settings.max_users_per_subcarrier,
             "max_subcarrier_power_w": self.rules.caps.copy() if capped else None,
             "assignment": None,
+            **self.stage_keys(row),
         }
 
     def problem(self, row: int | Bools) -> NomaProblem:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.base.arrays import Floats, Ints, Observations
-from noma_gym.base.jit import inline
-from noma_gym.base.numerics import single_log, snr_feature
+from noma_gym.base.arrays import Bools, Floats, Ints, Observations
+from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import copy_into, single_log, snr_feature
 from noma_gym.base.streams import Stream
 from noma_gym.envs.noma.bound import Chains, Choices, new_chains, new_choices, upper_bound
 from noma_gym.envs.noma.power import Links, allocate, new_links, score, true_rates_on, write_power
@@ -41,6 +41,8 @@ class World(NamedTuple):
     weights: Floats
     watts: Floats
     """The given power, or empty if the step allocates it."""
+    carried: Floats
+    """The rates that were delivered, or empty if the step pays capacities."""
 
 
 class Workspace(NamedTuple):
@@ -112,11 +114,11 @@ def _power_links(rules: Rules, world: World, links: Links, env: int, picks: Ints
 
 
 @inline
-def serve(
+def _send(
     rules: Rules, world: World, work: Workspace, info: SlotInfo, env: int, picks: Ints
 ) -> None:
-    """Allocate power to the picks on the known channel, and report the slot on the true one."""
-    links, rates, weights = work.links, info.rates_bps[env], world.weights[env]
+    """Allocate power to the picks on the known channel, and set their capacities on the true."""
+    links, rates = work.links, info.rates_bps[env]
     _power_links(rules, world, links, env, picks)
     power = info.power_w[env].reshape(len(rules.equal_power))
     for link in range(len(power)):
@@ -130,6 +132,28 @@ def serve(
             true_rates_on(links, n, world.cnr[env], rules.sic_residual, work.place_rates[n])
             for place in range(links.size[n]):
                 rates[links.user[n, place]] += work.place_rates[n, place]
+
+
+@kernel
+def send(
+    rules: Rules, world: World, work: Workspace, info: SlotInfo, rows: Bools, picks: Ints
+) -> None:
+    """Set `info.power_w`, for the delivery stage."""
+    for env in range(len(rows)):
+        if rows[env]:
+            _send(rules, world, work, info, env, picks[env])
+
+
+@inline
+def serve(
+    rules: Rules, world: World, work: Workspace, info: SlotInfo, env: int, picks: Ints
+) -> None:
+    """Report the slot: on the rates that were delivered, or else on the picks' capacities."""
+    rates, weights = info.rates_bps[env], world.weights[env]
+    if len(world.carried):
+        copy_into(rates, world.carried[env])
+    else:
+        _send(rules, world, work, info, env, picks)
     value = total = 0.0
     for user in range(len(rates)):
         rates[user] *= rules.subcarrier_bandwidth_hz
@@ -142,3 +166,13 @@ def serve(
         bound = upper_bound(cell, work.chains, work.choices) * rules.subcarrier_bandwidth_hz
         info.bound[env] = bound
         info.share_of_bound[env] = value / bound if bound > 0.0 else 1.0
+
+
+@kernel
+def serve_all(
+    rules: Rules, world: World, work: Workspace, info: SlotInfo, rows: Bools, picks: Ints
+) -> None:
+    """Report the slot, for an environment whose reward comes from elsewhere."""
+    for env in range(len(rows)):
+        if rows[env]:
+            serve(rules, world, work, info, env, picks[env])

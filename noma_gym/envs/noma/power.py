@@ -175,7 +175,7 @@ def split_fractionally(links: Links, n: int, decay: float) -> None:
     """Split subcarrier n's budget in proportion to noise ** decay."""
     total = 0.0
     for place in range(links.size[n]):
-        links.power[n, place] = links.noise[n, place] ** decay
+        links.power[n, place] = links.noise[n, place] ** decay if links.size[n] > 1 else 1.0
         total += links.power[n, place]
     for place in range(links.size[n]):
         links.power[n, place] *= links.budgets[n] / total

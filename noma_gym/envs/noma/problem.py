@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from noma_gym.base.arrays import Floats
 from noma_gym.base.errors import check_size
-from noma_gym.base.problem import Problem, checked_assignment
+from noma_gym.base.problem import RadioProblem, checked_assignment
 from noma_gym.base.validation import MAX_TABLE, Count, Positive, Real, link_table, per_link, spread
 
 _NEGLIGIBLE = 1e-100
@@ -43,7 +43,7 @@ def subcarrier_caps(caps_w: Any, budget_w: float, num_subcarriers: int) -> Float
     return np.minimum(caps, budget_w)
 
 
-class NomaProblem(Problem):
+class NomaProblem(RadioProblem):
     """Maximise the weighted sum of rates in bit/s: problem P of the paper.
 
     Attributes:
@@ -108,18 +108,22 @@ def to_cell(problem: NomaProblem) -> Cell:
 
 
 class QueueProblem(NomaProblem):
-    """A slot of NomaQueues-v0. `gains` are the old reports, and `weights` those of the step.
+    """A slot of a cell with queues. `gains` are the old reports, and `weights` those of the step.
 
     Attributes:
-        queues_bits: Users × deadline: waiting bits by slots left, the most urgent first.
         mean_gains: Each user's gain without fading.
         correlation: Of each user's reported complex gain with the true one.
+        doppler: Each user's 2π × Doppler shift × slot length.
+        report_age: The slots since the latest report was measured.
+        reporting: How the reports are made.
         slot_s: The length of the slot.
         rate_backoff_db: How far below the reported gain the step sets each rate.
     """
 
-    queues_bits: Any
     mean_gains: Any
     correlation: Any
+    doppler: Any = None
+    report_age: Any = None
+    reporting: Any = None
     slot_s: Positive
     rate_backoff_db: Real

@@ -11,6 +11,12 @@ from noma_gym.base.validation import MAX_LINKS, Count, Numbers, Subcarriers, Use
 from noma_gym.envs.noma.problem import subcarrier_caps
 from noma_gym.radio.settings import BandSettings, Residual, Watts
 
+PowerRule = Annotated[
+    Any,
+    own_or("optimal", "ftpc", "equal"),
+    Field(description="optimal, ftpc, equal, or a function of the problem and the assignment"),
+]
+
 
 class NomaSettings(PowerSettings, BandSettings):
     """One cell with a power budget."""
@@ -25,10 +31,7 @@ class NomaSettings(PowerSettings, BandSettings):
     max_subcarrier_power_w: Numbers = Field(
         None, description="A cap for all subcarriers, or a list with one for each"
     )
-    power: Annotated[Any, own_or("optimal", "ftpc", "equal")] = Field(
-        "optimal",
-        description="optimal, ftpc, equal, or a function of the problem and the assignment",
-    )
+    power: PowerRule = "optimal"
     sic_residual: Residual = 0.0
 
     @model_validator(mode="after")

@@ -4,9 +4,9 @@ import numpy as np
 
 from noma_gym.base.arrays import Bools, Floats
 from noma_gym.base.jit import kernel
-from noma_gym.base.problem import Solution
-from noma_gym.envs.noma.power import Links, score, write_power
-from noma_gym.envs.noma.problem import NomaProblem
+from noma_gym.base.problem import Solution, to_picks
+from noma_gym.envs.noma.power import Links, allocate, new_links, score, write_power
+from noma_gym.envs.noma.problem import NomaProblem, to_cell
 
 
 @kernel
@@ -25,3 +25,11 @@ def to_solution(problem: NomaProblem, links: Links, bound: float | None = None) 
     value = _write(links, assignment, power, rates)
     bound_bps = None if bound is None else bound * width_hz
     return Solution(value * width_hz, bound_bps, assignment, power, rates * width_hz)
+
+
+def power_by_rule(problem: NomaProblem, assignment: Bools, rule: int) -> Floats:
+    """Return the watts that one of POWER_RULES gives an assignment."""
+    picks = to_picks(assignment, problem.places)
+    links = new_links(*picks.shape)
+    allocate(to_cell(problem), picks, rule, links)
+    return to_solution(problem, links).power

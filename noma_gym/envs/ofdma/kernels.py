@@ -10,7 +10,7 @@ from noma_gym.envs.ofdma.bound import Dual, pace, relax
 from noma_gym.envs.ofdma.links import Links
 from noma_gym.envs.ofdma.power import Outcome, allocate, judge, write_power
 from noma_gym.envs.ofdma.problem import MIN_POWER, Cell
-from noma_gym.loop.power import ROUNDING
+from noma_gym.loop.power import ROUNDING, rounded_up
 
 
 class Rules(NamedTuple):
@@ -37,6 +37,8 @@ class World(NamedTuple):
     """Each user's nats with an equal share of every subcarrier's time."""
     watts: Floats
     """The given power, or empty if the step allocates it."""
+    carried: Floats
+    """The rates that were delivered, or empty if the step pays capacities."""
 
 
 class Shown(NamedTuple):
@@ -118,8 +120,37 @@ def _score_given(cell: Cell, cnr: Floats, watts: Floats, power: Floats, rates: F
             if watts[user, n] > 0.0:
                 rates[user] += _whole_bits(cell, math.log1p(watts[user, n] * cnr[user, n]))
                 spent += watts[user, n]
-        if rates[user] >= cell.targets[user] * (1.0 - ROUNDING):
-            rates[user] = max(rates[user], cell.targets[user])
+        rates[user] = rounded_up(rates[user], cell.targets[user])
+    return judge(cell, rates, spent)
+
+
+@inline
+def _send(cell: Cell, world: World, links: Links, info: SlotInfo, env: int, picks: Ints) -> Outcome:
+    """Allocate power to the picks on the known channel, and score it on the true one."""
+    power, cnr, rates = info.power_w[env], world.cnr[env], info.rates[env]
+    if len(world.watts):
+        outcome = _score_given(cell, cnr, world.watts[env], power, rates)
+        info.total_power_w[env] = power.reshape(power.size).sum()
+        return outcome
+    allocate(cell, picks.reshape(len(picks)), links)
+    info.total_power_w[env] = links.spent.sum()
+    return write_power(cell, links, cnr, power, rates)
+
+
+@kernel
+def send(
+    rules: Rules, world: World, links: Links, info: SlotInfo, rows: Bools, picks: Ints
+) -> None:
+    """Set `info.power_w`, for the delivery stage."""
+    for env in range(len(rows)):
+        if rows[env]:
+            _send(_with_channel(rules.cell, world.known[env]), world, links, info, env, picks[env])
+
+
+@inline
+def _score_carried(cell: Cell, carried: Floats, spent: float, rates: Floats) -> Outcome:
+    for user in range(len(rates)):
+        rates[user] = rounded_up(carried[user] * LN2, cell.targets[user])
     return judge(cell, rates, spent)
 
 
@@ -127,20 +158,16 @@ def _score_given(cell: Cell, cnr: Floats, watts: Floats, power: Floats, rates: F
 def serve(
     rules: Rules, world: World, links: Links, dual: Dual, info: SlotInfo, rows: Bools, picks: Ints
 ) -> None:
-    """Allocate power to the picks on the known channel, and report the slot on the true one."""
+    """Report the slot: on the rates that were delivered, or else on the picks' capacities."""
     minimising = rules.cell.objective == MIN_POWER
     for env in range(len(rows)):
         if not rows[env]:
             continue
         cell, rates = _with_channel(rules.cell, world.known[env]), info.rates[env]
-        power, cnr = info.power_w[env], world.cnr[env]
-        if len(world.watts):
-            outcome = _score_given(cell, cnr, world.watts[env], power, rates)
-            info.total_power_w[env] = power.reshape(power.size).sum()
+        if len(world.carried):
+            outcome = _score_carried(cell, world.carried[env], info.total_power_w[env], rates)
         else:
-            allocate(cell, picks[env].reshape(len(picks[env])), links)
-            outcome = write_power(cell, links, cnr, power, rates)
-            info.total_power_w[env] = links.spent.sum()
+            outcome = _send(cell, world, links, info, env, picks[env])
         for user in range(len(rates)):
             rates[user] /= LN2
         info.outage_users[env], info.shortfall[env], info.served_value[env] = outcome

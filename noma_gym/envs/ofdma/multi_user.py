@@ -1,12 +1,9 @@
 """MultiUserOfdma-v0. `docs/multi-user.md` describes it."""
 
 import copy
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from noma_gym.base.arrays import Bools, Ints
 from noma_gym.base.jit import Bound
 from noma_gym.base.problem import one_tier
 from noma_gym.envs.ofdma import kernels
@@ -22,10 +19,12 @@ from noma_gym.envs.ofdma.problem import (
     to_cell,
 )
 from noma_gym.envs.ofdma.settings import OfdmaSettings
+from noma_gym.envs.staged import Staged
 from noma_gym.loop.layout import Feature, Layout, signed
 from noma_gym.loop.power import Limits
 from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric, Simulator
-from noma_gym.radio.channels import Channels, Radio, macro_cell, with_trace
+from noma_gym.radio.channels import Radio, macro_cell, with_trace
+from noma_gym.radio.delivery import Receivers
 
 _FEATURES = (
     signed("snr", "link"),
@@ -52,7 +51,16 @@ def _limits(cell: Cell) -> Limits:
     return Limits(link, np.full(subcarriers, np.inf), payer, budgets[None].copy())
 
 
-class MultiUserOfdma(Simulator[OfdmaSettings]):
+class PlantedChannels:
+    """Hard instances in the place of `Channels`."""
+
+    def __init__(self, host: Simulator) -> None:
+        self.cnr = self.planned = host.zeros(host.num_users, host.num_subcarriers)
+        order = np.zeros(host.num_subcarriers, dtype=np.int64)
+        self.begin = self.advance = Bound(plant, host.streams, self.cnr, order)
+
+
+class MultiUserOfdma(Staged[OfdmaSettings]):
     """OFDMA with power budgets: a utility of the users' rates, or the least power for targets."""
 
     settings_type = OfdmaSettings
@@ -66,9 +74,6 @@ class MultiUserOfdma(Simulator[OfdmaSettings]):
         Metric("outage_users", "Users missed"),
     )
 
-    _draw_first: Callable[..., Any]
-    _draw_next: Callable[..., Any]
-
     def __init__(self, settings: OfdmaSettings, num_envs: int) -> None:
         settings, trace = with_trace(settings)
         users, subcarriers = settings.num_users, settings.num_subcarriers
@@ -77,52 +82,40 @@ class MultiUserOfdma(Simulator[OfdmaSettings]):
         self.blank = settings.blank_problem()
         cell = to_cell(self.blank)
         equal_power = np.nan_to_num(equal_split_w(cell), posinf=_NOMINAL_W)
-        self.channels: Channels | None = None
         if settings.instances == "channels":
             noise_w = settings.noise_w(subcarriers)
             power_w = np.maximum(equal_power.mean(axis=1), 1e-30)
             radio = Radio(settings.bandwidth_hz / subcarriers, noise_w, power_w)
-            self.channels = Channels(self, macro_cell(settings, users, noise_w), radio, trace)
-            cnr, known = self.channels.cnr, self.channels.known
-            self._draw_first, self._draw_next = self.channels.begin, self.channels.advance
+            self.add_channels(macro_cell(settings, users, noise_w), radio, trace)
         else:
-            cnr = known = self.zeros(users, subcarriers)
-            self._draw_first = self._draw_next = Bound(
-                plant, self.streams, cnr, np.zeros(subcarriers, dtype=np.int64)
-            )
-        optimum = 0.0 if self.channels else _planted_optimum(cell)
+            self.channels = PlantedChannels(self)  # type: ignore[assignment]
+        optimum = 0.0 if settings.instances == "channels" else _planted_optimum(cell)
         rules = kernels.Rules(
             cell, equal_power.ravel(), optimum, settings.bound, settings.reward == "share"
         )
-        self.world = kernels.World(
-            self.observations,
-            self.rewards,
-            cnr,
-            known,
-            self.zeros(users),
-            self.limit_power(_limits(cell)),
-        )
+        watts = self.limit_power(_limits(cell))
         report = self.report(
             kernels.SlotInfo,
             outage_users=self.zeros(dtype=np.int64),
             rates=self.zeros(users),
             power_w=self.zeros(users, subcarriers),
         )
-        self._serve = Bound(
-            kernels.serve, rules, self.world, new_links(cell), new_dual(cell), report
+        self.world = kernels.World(
+            self.observations,
+            self.rewards,
+            self.channels.cnr,
+            self.channels.planned,
+            self.zeros(users),
+            watts,
+            self.add_delivery(report.power_w, Receivers()),
         )
-        at = layout.locate(kernels.Shown)
+        shared = rules, self.world, new_links(cell)
+        self._send = Bound(kernels.send, *shared, report)
+        self._serve = Bound(kernels.serve, *shared, new_dual(cell), report)
+        at = self.layout.locate(kernels.Shown)
         self._pose = Bound(kernels.pose, rules, self.world, at, np.zeros(users * subcarriers))
-
-    def begin(self, rows: Bools) -> None:
-        self._draw_first(rows)
-        self._pose(rows)
-
-    def advance(self, rows: Bools, picks: Ints) -> None:
-        self._serve(rows, picks)
-        self._draw_next(rows)
-        self._pose(rows)
 
     def problem(self, row: int) -> OfdmaProblem:
         keys = {name: copy.copy(value) for name, value in self.blank.__dict__.items()}
-        return OfdmaProblem.unchecked(**keys | {"gains": self.world.known[row] * keys["noise_w"]})
+        keys["gains"] = self.world.known[row] * keys["noise_w"]
+        return OfdmaProblem.unchecked(**keys | self.stage_keys(row))

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from noma_gym.base.arrays import Floats, Ints
 from noma_gym.base.errors import InputError, check_size
-from noma_gym.base.problem import Problem, checked_assignment
+from noma_gym.base.problem import RadioProblem, checked_assignment
 from noma_gym.base.validation import MAX_TABLE, Positive, link_table, numbers, per_link, spread
 
 Objective = Literal["sum_rate", "proportional_fair", "harmonic_mean", "min_rate", "min_power"]
@@ -35,7 +35,7 @@ class Cell(NamedTuple):
     """Empty for continuous rates."""
 
 
-class OfdmaProblem(Problem):
+class OfdmaProblem(RadioProblem):
     """Problems (3), (6) and (15) of Liu and Dai, and Liu's with one budget. Rates are in bit/s/Hz.
 
     Attributes:

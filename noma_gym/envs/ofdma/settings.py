@@ -19,6 +19,8 @@ _POWER_LIMITS = ("max_user_power_w", "max_power_w", "max_link_power_w")
 class OfdmaSettings(PowerSettings, BandSettings):
     """The settings of MultiUserOfdma-v0."""
 
+    plans_with_margin = True
+
     num_users: Users = Field(4, description="K")
     num_subcarriers: Subcarriers = Field(16, description="N")
     objective: Objective = Field(
@@ -46,6 +48,8 @@ class OfdmaSettings(PowerSettings, BandSettings):
             self.refuse_changed(["max_user_power_w"], "with max_power_w")
         if self.objective != "min_power":
             self.refuse_changed(["min_rates"], "unless the objective is min_power")
+        if self.delivery != "capacity":
+            self.refuse_changed(["bit_levels"], "unless delivery is capacity")
         if self.instances != "channels":
             self._check_planted()
         check_size("num_users × num_subcarriers", self.num_users * self.num_subcarriers, MAX_LINKS)

@@ -11,8 +11,9 @@ from noma_gym.envs.overloaded import kernels
 from noma_gym.envs.overloaded.problem import WhmsProblem
 from noma_gym.envs.overloaded.rates import OwnRates, SharedRates
 from noma_gym.envs.overloaded.settings import OverloadedSettings
+from noma_gym.envs.staged import Staged
 from noma_gym.loop.layout import Feature, Layout, signed
-from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric, Simulator
+from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric
 from noma_gym.radio.channels import with_trace
 
 _TRAFFIC = (
@@ -26,7 +27,7 @@ _TRAFFIC = (
 )
 
 
-class OverloadedOfdma(Simulator[OverloadedSettings]):
+class OverloadedOfdma(Staged[OverloadedSettings]):
     """OFDMA with users who come and go, and together demand about what the cell can carry."""
 
     settings_type: ClassVar[type[OverloadedSettings]] = OverloadedSettings
@@ -49,7 +50,6 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
         layout = Layout(_TRAFFIC + rates_type.features, users, subcarriers)
         super().__init__(settings, num_envs, layout, one_tier(users, subcarriers, 1))
         self.rates = rates_type(self, trace)
-        self.channels = self.rates.channels
         self.rules = kernels.Rules(
             period_s=settings.slot_s,
             mean_users=settings.mean_users,
@@ -82,6 +82,7 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
             quietness=self.zeros(subcarriers),
             capacity=self.zeros(),
             rates=self.rates.true,
+            paid=self.rates.paid,
             demands=self.zeros(users),
             time_left=self.zeros(users),
             standing=self.zeros(subcarriers, dtype=np.int64),
@@ -109,17 +110,20 @@ class OverloadedOfdma(Simulator[OverloadedSettings]):
         self._begin(rows)
         self._pose(rows)
         self.rates.begin(rows)
+        self.show_stages(rows)
 
     def advance(self, rows: Bools, picks: Ints) -> None:
         self._serve(rows, picks)
         np.copyto(self.served, picks[..., 0], where=rows[:, None])
         self._pose(rows)
         self.rates.advance(rows)
+        self.show_stages(rows)
 
     def problem(self, row: int) -> WhmsProblem:
         world = self.world
         return WhmsProblem.unchecked(
             **self.rates.problem_keys(row),
+            **self.stage_keys(row),
             demands=world.demands[row].copy(),
             assignment=to_assignment(world.standing[row, :, None], self.layout.num_users),
             switching_cost=self.rules.switching_cost,

@@ -48,6 +48,8 @@ class World(NamedTuple):
     capacity: Floats
     rates: Floats
     """Users × subcarriers in bit/s, or one row for all."""
+    paid: Floats
+    """What the same links deliver: the same array, unless a rate can be lost."""
     demands: Floats
     time_left: Floats
     standing: Ints
@@ -179,7 +181,8 @@ def serve(
             continue
         holders, standing = picks[env].reshape(len(bids)), world.standing[env]
         cell = Cell(world.rates[env], world.demands[env], standing, rules.switching_cost)
-        whms = info.whms[env] = score(cell, holders, info.rates_bps[env])
+        paid = Cell(world.paid[env], world.demands[env], standing, rules.switching_cost)
+        whms = info.whms[env] = score(paid, holders, info.rates_bps[env])
         bound = info.bound[env] = upper_bound(cell, prices, bids)
         share = info.share_of_bound[env] = whms / bound if bound > 0.0 else 1.0
         world.rewards[env] = share if rules.share_as_reward else whms

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from noma_gym.base.arrays import Floats, Ints
 from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.jit import inline
-from noma_gym.base.problem import IDLE, Problem, checked_assignment, to_picks
+from noma_gym.base.problem import IDLE, RadioProblem, checked_assignment, to_picks
 from noma_gym.base.validation import MAX_LINKS, MAX_SUBCARRIERS, MAX_USERS, Share, numbers, spread
 
 
@@ -31,7 +31,7 @@ def link_rate(cell: Cell, user: int, subcarrier: int) -> float:
     return rate if cell.standing[subcarrier] == user else rate * (1.0 - cell.switching_cost)
 
 
-class WhmsProblem(Problem):
+class WhmsProblem(RadioProblem):
     """Maximise total demand / Σ demand² / rate: Definition 1 of the paper.
 
     Attributes:

@@ -8,11 +8,11 @@ import numpy as np
 from noma_gym.base.arrays import Bools, Floats
 from noma_gym.base.jit import Bound, inline, kernel
 from noma_gym.base.numerics import LN2, clip_feature, copy_into, simd_log1p, single_log
-from noma_gym.base.worlds import Worlds
 from noma_gym.envs.overloaded.kernels import Rules, World
 from noma_gym.envs.overloaded.settings import OverloadedSettings
+from noma_gym.envs.staged import Staged
 from noma_gym.loop.layout import Feature, Layout, signed
-from noma_gym.radio.channels import Channels, Radio, macro_cell
+from noma_gym.radio.channels import Radio, macro_cell
 
 if TYPE_CHECKING:
     from noma_gym.traces.trace import Trace
@@ -23,9 +23,8 @@ class SharedRates:
 
     features: ClassVar[tuple[Feature, ...]] = ()
 
-    def __init__(self, host: Worlds[OverloadedSettings], trace: "Trace | None") -> None:
-        self.channels: Channels | None = None
-        self.true = host.zeros(1, host.num_subcarriers)
+    def __init__(self, host: Staged[OverloadedSettings], trace: "Trace | None") -> None:
+        self.true = self.paid = host.zeros(1, host.num_subcarriers)
         self.typical_cnr = 1.0 / host.settings.mean_noise_w
 
     def bind(self, rules: Rules, world: World, layout: Layout) -> None:
@@ -48,6 +47,8 @@ class _Reports(NamedTuple):
     known: Floats
     previous: Floats
     """The known rates of this period and of the last."""
+    can_fail: bool
+    """Whether a link is sent at its known rate, and lost if that is above its true one."""
 
 
 class _Shown(NamedTuple):
@@ -91,6 +92,8 @@ def _pose(rules: Rules, world: World, reports: _Reports, at: _Shown, rows: Bools
                 copy_into(previous, rates)
                 _rate_links(rules, world, env, reports.cnr[env, user], world.rates[env, user])
                 _rate_links(rules, world, env, reports.known_cnr[env, user], rates)
+                for n in range(len(rates) if reports.can_fail else 0):
+                    world.paid[env, user, n] = rates[n] * (rates[n] <= world.rates[env, user, n])
                 if world.new_users[env, user]:
                     copy_into(previous, rates)
             _observe(world, reports, at, env, user)
@@ -105,19 +108,23 @@ class OwnRates(SharedRates):
         signed("rate_change", "link"),
         signed("log_mean_rate", "user"),
     )
-    channels: Channels
 
-    def __init__(self, host: Worlds[OverloadedSettings], trace: "Trace | None") -> None:
+    def __init__(self, host: Staged[OverloadedSettings], trace: "Trace | None") -> None:
         settings, noise_w = host.settings, host.settings.mean_noise_w
         site = macro_cell(settings, host.num_users, noise_w)
         if not settings.path_loss:
             level_db = -10.0 * math.log10(noise_w)
             site = site._replace(cnr_at_1_m_db=level_db, path_loss_exponent=0.0, shadowing_db=0.0)
         radio = Radio(settings.subcarrier_bandwidth_hz, noise_w, settings.power_per_subcarrier_w)
-        self.channels = Channels(host, site, radio, trace)
+        self.channels = host.add_channels(site, radio, trace)
+        self.channels.users_come = True
         self.typical_cnr = self.channels.typical_cnr()
-        self.true, *known = (host.zeros(host.num_users, host.num_subcarriers) for _ in range(3))
-        self._reports = _Reports(self.channels.cnr, self.channels.known, *known)
+        self.true, known, previous = (host.zeros(*host.layout.shape("link")) for _ in range(3))
+        can_fail = settings.delivery == "outage"
+        self.paid = host.zeros(host.num_users, host.num_subcarriers) if can_fail else self.true
+        self._reports = _Reports(
+            self.channels.cnr, self.channels.planned, known, previous, can_fail
+        )
 
     def bind(self, rules: Rules, world: World, layout: Layout) -> None:
         self._world = world

@@ -14,7 +14,7 @@ def draw(panels: list[Any], cell: OverloadedOfdma, row: int) -> str:
     left, middle, right, wide = panels
     rates, demands = latest(cell, row, "rates_bps"), latest(cell, row, "demands_bps")
     held = to_assignment(cell.served[row, :, None], len(rates)) * (cell.slots[row] > 0)
-    if not draw_map(left, cell.channels, row, cell.present[row]):
+    if not draw_map(left, getattr(cell, "channels", None), row, cell.present[row]):
         draw_users(left, held.sum(axis=1), "Subcarriers")
     draw_users(
         middle, rates / 1e6, "Rate and demand (–), Mb/s", np.where(demands, demands / 1e6, np.nan)

@@ -11,6 +11,8 @@ from noma_gym.base.settings import OWN_REWARD, EpisodeLength, FormName
 from noma_gym.base.validation import MAX_LINKS, MAX_USERS, Flag, Real, Share, Subcarriers, Users
 from noma_gym.radio.settings import GEOMETRY, CellSettings, Fading, Hertz, SlotLength, Watts
 
+_OF_CHANNELS = ("csi_error", "csi_period", "cqi", "wideband_reports", "history", "rate_backoff_db")
+
 SubcarrierCount = Annotated[Subcarriers, Field(description="The paper's |I|")]
 MaxNoise = Annotated[
     Real, Field(ge=1e-20, le=1, description="Each subcarrier's noise is uniform up to this")
@@ -30,11 +32,13 @@ class OverloadedSettings(CellSettings):
     """The settings of OverloadedOfdma-v0."""
 
     real_time: ClassVar[bool] = True
+    plans_with_margin = True
 
     action: Literal[FormName, "shares"] = Field("assignment", description="The action form")  # type: ignore[assignment]
     episode_length: EpisodeLength = 100
     slot_s: SlotLength = 1.0
     fading: Fading = "none"
+    delivery: Literal["capacity", "outage"] = Field("capacity", description="capacity or outage")
     num_subcarriers: SubcarrierCount = 72
     mean_users: Annotated[Real, Field(ge=0, le=10 * MAX_USERS)] = Field(
         6.0, description="The expected number of users"
@@ -81,8 +85,8 @@ class OverloadedSettings(CellSettings):
         check_size("max_users × num_subcarriers", self.num_places * self.num_subcarriers, MAX_LINKS)
         check_size("the arrivals per period", self.mean_users * self.slot_s / 2.5, 100_000)
         if not self.path_loss:
-            self.refuse_changed(GEOMETRY, "without path_loss=True")
+            self.refuse_changed([*GEOMETRY, "mean_snr_db"], "without path_loss=True")
         if not self.selective:
-            knowledge = ["csi_error"] + ["csi_delay"] * (self.csi_delay > 0)
+            knowledge = [*_OF_CHANNELS] + ["csi_delay"] * (self.csi_delay > 0)
             self.refuse_changed(knowledge, "without fading, path_loss, channel or trace")
         return self
