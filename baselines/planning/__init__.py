@@ -43,4 +43,7 @@ def planners(env_id: str) -> dict[str, Baseline]:
     named = {name: _tuned(tuning, name) for name in tuning.policies}
     parameters = {name: entry.parameters for name, entry in tuning.policies.items()}
     oracle = Baseline(partial(ByRule, planner_of(env_id).oracle(parameters)))
-    return {"tuned": named[tuning.best], **named, "oracle": oracle}
+    rules = {
+        name: Baseline(partial(ByRule, rule)) for name, rule in planner_of(env_id).rules.items()
+    }
+    return {"tuned": named[tuning.best], **named, "oracle": oracle, **rules}

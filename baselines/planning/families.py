@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from pydantic import Field
@@ -38,6 +39,8 @@ class Planner(NamedTuple):
     oracle: Callable[[Mapping[str, Parameters]], Any]
     shipped: Path
     """The tuning at the environment's defaults."""
+    rules: Mapping[str, Any] = MappingProxyType({})
+    """Further policies, which have nothing to tune."""
 
 
 class Tuned(Checked):

@@ -15,9 +15,9 @@ class Twin:
     """A copy of a batch that can be set back to the original's present."""
 
     def __init__(self, original: Batch) -> None:
-        settings = original.settings
-        given = {name: getattr(settings, name) for name in settings.model_fields_set}
-        self.batch = Batch(original.env_id, original.num_envs, given | {"bound": False})
+        self.batch = Batch(
+            original.env_id, original.num_envs, original.settings.given() | {"bound": False}
+        )
         self.batch.started = True
         self._original = original.simulator
 
@@ -79,3 +79,15 @@ class Rollout(Oracle):
                     total[running] += twin.play(running, scheduler(twin.batch, running).picks)
         best = totals[:, rows].argmax(axis=0)
         return Answers(np.array(firsts)[best, np.arange(len(best))])
+
+
+class Peeking:
+    """A rule that sees the slot's true channel."""
+
+    remark = "sees the true channel"
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+
+    def __call__(self, batch: Batch, rows: Bools) -> Answers:
+        return self._rule(batch, rows)

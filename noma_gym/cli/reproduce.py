@@ -18,7 +18,8 @@ EXAMPLE = "noma --quick --out reproduction"
 
 def run(
     paper: Annotated[
-        str | None, typer.Argument(help="noma, overloaded, complexity or hetnet. [default: all]")
+        str | None,
+        typer.Argument(help="noma, overloaded, complexity, hetnet or link. [default: all]"),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use few instances.")] = False,
     out: Annotated[

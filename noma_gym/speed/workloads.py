@@ -187,6 +187,8 @@ def workloads(against: str = "") -> Iterator[Workload]:
     yield _step_over_parent("NomaQueues-v0", "NomaWsr-v0")
     yield _step_over_parent("FadingOfdma-v0", "OverloadedOfdma-v0")
     yield _step_over_parent("SolarHetNet-v0", "HarvestingHetNet-v0")
+    yield _step("NomaLink-v0", 10)
+    yield _vector_step("NomaLink-v0", 4)
     yield Workload("Trace of 100 MB: peak memory", "times", 3, footprint.trace_memory_ratio)
     yield Workload(
         "Two jobs: speed-up over plain processes'", "%", 85, percent_of_plain_speed_up, True

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from noma_gym.envs.noma.cell import NomaCell
-from noma_gym.envs.noma.queues import NomaQueues
+from noma_gym.envs.noma.queued import QueuedCell
 from noma_gym.loop.canvas import draw_grid, draw_map, draw_stacks, draw_users, latest
+
+_MOST_SCHEMES = 16
 
 
 def _draw_cell(left: Any, wide: Any, cell: NomaCell, row: int) -> None:
@@ -25,11 +27,30 @@ def draw(panels: list[Any], cell: NomaCell, row: int) -> str:
     return f"weighted sum-rate {latest(cell, row, 'weighted_sum_rate_bps') / 1e6:.1f} Mb/s"
 
 
-def draw_queues(panels: list[Any], cell: NomaQueues, row: int) -> str:
-    """The same with the queues in place of the rates and weights."""
+def _draw_traffic(panels: list[Any], cell: QueuedCell, row: int) -> None:
     left, middle, right, wide = panels
     _draw_cell(left, wide, cell, row)
-    draw_users(middle, latest(cell, row, "delivered_bits") / 1e3, "Delivered, kbit")
-    queues = cell.traffic.queues[row] / 1e3
-    draw_users(right, queues.sum(axis=1), "Queue and its due part (–), kbit", queues[:, 0])
+    delivered, lost = (latest(cell, row, f"{fate}_bits") / 1e3 for fate in ("delivered", "lost"))
+    draw_users(middle, delivered, "Delivered of sent (–), kbit", delivered + lost)
+    if cell.traffic:
+        queues = cell.traffic.queues.bits[row] / 1e3
+        draw_users(right, queues.sum(axis=1), "Queued and due (–), kbit", queues[:, 0])
+    else:
+        right.set_axis_off()
+
+
+def draw_queues(panels: list[Any], cell: QueuedCell, row: int) -> str:
+    """The same with the queues in place of the rates and weights."""
+    _draw_traffic(panels, cell, row)
     return f"{100 * latest(cell, row, 'delivered_share'):.1f}% of the episode's bits delivered"
+
+
+def draw_link(panels: list[Any], cell: QueuedCell, row: int) -> str:
+    """The same with each user's coding scheme."""
+    _draw_traffic(panels, cell, row)
+    if "schemes" in cell.info and cell.slots[row] and cell.num_users <= _MOST_SCHEMES:
+        schemes = [str(each) if each >= 0 else "" for each in cell.info["schemes"][row]]
+        panels[1].bar_label(panels[1].containers[0], schemes, fontsize=7)
+        panels[1].set_xlabel("User, with its scheme")
+    errors = 100 * latest(cell, row, "block_error_rate")
+    return f"{latest(cell, row, 'goodput_bps') / 1e6:.1f} Mb/s, {errors:.0f}% block errors so far"

@@ -1,0 +1,91 @@
+"""Predicting a fading channel from its reports, with Wiener filters."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv, j0
+
+from noma_gym.base.arrays import Floats
+
+_LEAST_NOISE = 1e-7
+_THIRDS = np.array([-1.0, 0.0, 1.0]) * 1.5**0.5
+"""Three equally likely values with the mean and variance of a standard normal number."""
+_FIFTHS = np.array([0.06, 0.28, 0.5, 0.72, 0.94])
+"""Quantiles that keep about the variance of their law."""
+_COHERENCE = 0.1
+
+
+class Forecast(NamedTuple):
+    """Gains in units of their mean: the expected one, and how much of that is left to chance."""
+
+    mean: Floats
+    scatter: Floats
+
+
+class Possible(NamedTuple):
+    """Equally likely gains in units of their mean, on a last axis."""
+
+    gains: Floats
+    coherence: Floats
+    """For each user, how far the surprises on its subcarriers go together, from 0 to 1."""
+
+
+def wiener(turn: Floats, lags: Floats, noise: float) -> tuple[Floats, Floats]:
+    """Return the weights of reports that are `lags` slots old, and the variance that they explain.
+
+    Under Clarke's model, power has the autocovariance J0(turn × lag)². `lags` has a last axis more
+    than `turn`, and the others broadcast. `noise` is a report's variance over the power's.
+    """
+    ahead = j0(turn[..., None] * lags) ** 2
+    apart = np.abs(lags[..., :, None] - lags[..., None, :])
+    between = j0(turn[..., None, None] * apart) ** 2 + (noise + _LEAST_NOISE) * np.eye(
+        lags.shape[-1]
+    )
+    weights = np.linalg.solve(between, ahead[..., None])[..., 0]
+    return weights, (weights * ahead).sum(axis=-1).clip(0.0, 1.0)
+
+
+def _unrounded(snr: Floats, levels: Floats, mean_snr: Floats) -> Floats:
+    """Put each quantised report in the middle of its step; above the last, fading forgets."""
+    index = np.searchsorted(levels, snr * (1.0 - 1e-9)).clip(max=len(levels) - 1)
+    middles = np.append(np.sqrt(levels[:-1] * levels[1:]), levels[-1])
+    return middles[index] + mean_snr * (index == len(levels) - 1)
+
+
+def forecast(problem: Any, past_gains: Floats | None = None, ahead: int = 0) -> Forecast:
+    """Return the forecast for a batch of `QueueProblem`s, from the reports, the newest first."""
+    how, mean = problem.reporting, problem.mean_gains[:, None, :, None]
+    past = problem.past_gains if past_gains is None else past_gains
+    past = problem.gains[:, None] if past is None else past
+    noise = 2.0 * how.error + how.error**2
+    if len(how.levels):
+        to_snr = problem.max_power_w / past.shape[-1] / problem.noise_w.flat[0]
+        past = _unrounded(past * to_snr, how.levels, mean * to_snr) / to_snr
+        noise += np.mean(np.diff(np.log(how.levels)) ** 2) / 6.0
+    if how.wideband:
+        noise /= how.flatness * past.shape[-1] if not len(how.levels) else how.flatness
+    lags = (problem.report_age + ahead)[:, None, None] + how.period * np.arange(past.shape[1])
+    weights, explained = wiener(problem.doppler, lags, noise)
+    informs = (problem.correlation != 0.0)[..., None]  # Block fading forgets at once.
+    change = np.einsum("eur,erun->eun", weights, past / mean - 1.0 - how.error)
+    scatter = 1.0 - np.sqrt(explained[..., None]) * informs
+    least = scatter * (how.flatness if how.wideband else 1.0)
+    return Forecast(np.maximum(1.0 + change * informs, least), scatter)
+
+
+def possible_gains(problem: Any, doubt: float) -> Possible:
+    """Return what each link's gain may be. `doubt` multiplies the spread of subbands' forecasts."""
+    (mean, scatter), how = forecast(problem), problem.reporting
+    if not how.wideband:
+        variance = 0.5 * scatter * (1.0 - 0.57 * scatter / np.maximum(mean, 1e-30))  # Rice's law.
+        spread = doubt * np.sqrt(variance)[..., None] * _THIRDS
+        gains = np.maximum(np.sqrt(mean - variance)[..., None] + spread, 0.0) ** 2
+        return Possible(gains, np.full(mean.shape[:-1], _COHERENCE))
+    # The band's mean is uncertain, and its subcarriers scatter about that like gamma numbers.
+    in_time = how.flatness * scatter * (2.0 - scatter) / np.maximum(mean, 1e-30)
+    in_band = max((1.0 - how.flatness) / (1.0 + how.flatness), 1e-6)
+    levels = mean[..., None] * np.exp(np.sqrt(in_time.clip(max=1.0))[..., None] * _THIRDS)
+    shares = gammaincinv(1.0 / in_band, _FIFTHS)
+    gains = (levels[..., None] * shares / shares.mean()).reshape(*mean.shape, -1)
+    together = (in_time / (in_time + in_band))[..., 0]
+    return Possible(gains, np.minimum(together + _COHERENCE, 1.0))
