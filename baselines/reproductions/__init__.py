@@ -3,10 +3,16 @@
 from noma_gym.base.errors import unknown
 from noma_gym.base.progress import progress_bar
 
-from . import complexity, hetnet, noma, overloaded
+from . import complexity, hetnet, link, noma, overloaded
 from .claims import Reproduction
 
-PAPERS = {"noma": noma, "overloaded": overloaded, "complexity": complexity, "hetnet": hetnet}
+PAPERS = {
+    "noma": noma,
+    "overloaded": overloaded,
+    "complexity": complexity,
+    "hetnet": hetnet,
+    "link": link,
+}
 
 
 def reproduce(
