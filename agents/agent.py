@@ -9,8 +9,9 @@ import torch
 from noma_gym.base.arrays import Bools, Observations
 from noma_gym.base.errors import InputError
 from noma_gym.base.settings import POWER_FORMS
-from noma_gym.loop.actions import ActionForm, new_form
+from noma_gym.loop.actions import ActionForm
 from noma_gym.loop.batch import Batch
+from noma_gym.loop.forms import new_form
 from noma_gym.policies.making import shipped_agents
 from noma_gym.policies.schedulers import Scheduler
 
@@ -18,7 +19,7 @@ from .checkpoint import BEST, read_checkpoint
 from .network import Blueprint, Network
 from .shape import Shape, shape_of
 
-_NO_OTHER_TASK = ("action", "bound", "trace_part", "harvest_part")
+_NO_OTHER_TASK = ("action", "bound", "trace_part", "harvest_part", "traffic_part")
 """Testing is expected to differ from training in these."""
 _MOST_NAMED = 3
 
@@ -62,6 +63,7 @@ class _OnOwnBoard(Scheduler):
 
     def __init__(self, batch: Batch, form: ActionForm, actor: Actor, form_name: str) -> None:
         super().__init__(batch)
+        self.has_schemes = form.num_schemes > 0
         self._form, self._actor, self.remark = form, actor, actor.remark
         self.has_power, self.has_weights = form_name in POWER_FORMS, form_name == "weights"
 
@@ -70,9 +72,12 @@ class _OnOwnBoard(Scheduler):
         if not rows.any():
             return
         form.clear(rows)
+        before = simulator.schemes.copy()
         for _ in range(form.steps_per_slot):
             actions = self._actor.predict(form.view(simulator.observations))[0]
             form.decode(form.checked(actions, (form.num_envs,)), rows)
+        self.enter_schemes(rows, simulator.schemes[rows] if form.num_schemes else None)
+        simulator.schemes[:] = before
         if len(self.plan.weights):
             self.plan.weights[rows] = 0.5 * (actions[rows] + 1.0)
         super().decide(rows)
@@ -133,6 +138,11 @@ class Agent:
         shape, remark = shape_of(form, self.action_form), self._remark(batch)
         return Actor(self.network, shape, remark, own_scale=not self.observation_wrappers)
 
+    def fits(self, batch: Batch) -> bool:
+        """Whether its actions are those of a batch as they are."""
+        alike = self.network.blueprint.schemes == (batch.form.num_schemes > 0)
+        return alike and self.action_form == batch.settings.action
+
     def model_for(self, batch: Batch) -> Actor:
         """Return a model for environments in the agent's own action form."""
         return self._actor(batch, batch.form)
@@ -144,7 +154,10 @@ class Agent:
                 f"the agent was trained on {self.record.get('env')} and gives {self.action_form}, "
                 f"which {batch.env_id} does not take"
             )
-        form = new_form(self.action_form, batch.simulator)
+        with_schemes = self.network.blueprint.schemes and batch.simulator.num_schemes > 0
+        if self.action_form == "schemes" and not with_schemes:
+            raise InputError("the agent chooses only coding schemes, so it needs delivery='nr'")
+        form = new_form(self.action_form, batch.simulator, with_schemes=with_schemes)
         return _OnOwnBoard(batch, form, self._actor(batch, form), self.action_form)
 
 

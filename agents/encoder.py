@@ -91,6 +91,8 @@ class Encoder(nn.Module):
         """
         blocks = layout.split(observations)
         present = blocks.get("present", observations.new_ones(len(observations), layout.num_users))
+        if "repeat_bits" in blocks:  # NomaQueues-v0, which has no HARQ, lets anybody be picked.
+            present = present * blocks.get("waiting", 1.0)
         present = present.T.contiguous()
         views = {
             "link": lambda block: block.permute(2, 1, 0),

@@ -12,6 +12,7 @@ from noma_gym.policies import make_policy
 from .network import Network
 from .picks import Picks
 from .recipe import Recipe
+from .schemes import WithSchemes
 from .shape import Shape
 
 _MINIBATCH = 64
@@ -54,7 +55,7 @@ def imitate(
     for index, rows in enumerate(batches):
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1.0 - index / len(batches))
         distribution, wanted = network(observations[rows], shape), actions[rows]
-        if isinstance(distribution, Picks):
+        if isinstance(distribution, Picks | WithSchemes):
             wanted = distribution.in_own_order(wanted)
         loss = -distribution.score(wanted)[0].mean()
         optimiser.zero_grad()

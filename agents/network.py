@@ -1,7 +1,7 @@
 """An agent's networks: the shared encoder with a head for each action form, and a critic."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
 import torch
 from pydantic import Field
@@ -9,15 +9,19 @@ from torch import Tensor, nn
 from torch.distributions import Categorical, Normal
 from torch.nn import functional
 
+from noma_gym.base.errors import InputError
 from noma_gym.base.validation import Checked, Count
 from noma_gym.loop.layout import Scope
 
 from . import picks
 from .encoder import CONTESTS, HIDDEN, Dense, Encoder, pooled
+from .schemes import SchemeHead, WithSchemes
 from .shape import Shape
 
 BY_USER = ("shares", "weights")
 """The action forms that hold a number for each user."""
+WITH_SCHEMES = ("assignment", "schemes")
+"""The action forms in which the network can choose coding schemes."""
 _LEAST_SHARE = 1e-6
 _EDGE = 1.0 - 1e-4
 _FIRST_LEVEL = 0.5
@@ -28,10 +32,12 @@ _CRITIC_LINK_WIDTH = 16
 class Blueprint(Checked):
     """All that is needed to build a network again."""
 
-    action: Literal["assignment", "scores", "sequential", "shares", "power", "weights"]
+    action: Literal["assignment", "scores", "sequential", "shares", "power", "weights", "schemes"]
     features: dict[str, Scope]
     width: Annotated[Count, Field(le=1024, multiple_of=CONTESTS)]
     layers: Annotated[Count, Field(le=32)]
+    schemes: bool = False
+    """Whether it chooses coding schemes."""
 
 
 def blueprint_for(
@@ -41,7 +47,13 @@ def blueprint_for(
     features = {each.name: each.scope for each in shape.layout.features if each.name not in ignore}
     if shape.action not in BY_USER and not {"link", "subcarrier"} & set(features.values()):
         return blueprint_for(shape, width, layers)
-    return Blueprint(action=shape.action, features=features, width=width, layers=layers)  # type: ignore[arg-type]
+    if shape.num_schemes and shape.action not in WITH_SCHEMES:
+        raise InputError(
+            f"the shared network chooses coding schemes with action={' or '.join(WITH_SCHEMES)}; "
+            f"with action={shape.action}, set choose_schemes=False"
+        )
+    sizes = {"width": width, "layers": layers, "schemes": shape.num_schemes > 0}
+    return Blueprint(action=shape.action, features=features, **sizes)  # type: ignore[arg-type]
 
 
 class Distribution(Protocol):
@@ -137,16 +149,23 @@ class Network(nn.Module):
         with torch.no_grad():
             self.head.weight *= 0.05
             self.head.bias.zero_()
+        self.schemes = SchemeHead(width) if blueprint.schemes else None
 
     def forward(self, observations: Tensor, shape: Shape) -> Distribution:
         distinct, rows = _without_repeats(observations)
         links, present = self.encoder(distinct, shape.layout)
         outputs = self.head(links)
+        if shape.action not in WITH_SCHEMES:
+            outputs = outputs.permute(3, 1, 2, 0)[rows]
+            return self._simple_head(outputs, present.T[rows], observations, shape)
+        chosen: Any = None
         if shape.action == "assignment":
-            return picks.Picks(picks.terms_of(outputs, present), rows, present, shape.quotas)
-        return self._simple_head(
-            outputs.permute(3, 1, 2, 0)[rows], present.T[rows], observations, shape
-        )
+            chosen = picks.Picks(picks.terms_of(outputs, present), rows, present, shape.quotas)
+        if self.schemes is None or not shape.num_schemes:
+            return chosen
+        free = shape.layout.split(observations)["repeat_bits"] == 0.0
+        links = links.permute(3, 1, 2, 0)[rows]
+        return WithSchemes(chosen, self.schemes, links, free, shape.num_schemes)
 
     def _simple_head(
         self, outputs: Tensor, present: Tensor, observations: Tensor, shape: Shape

@@ -12,10 +12,12 @@ from noma_gym.base.errors import InputError, check_size, unknown
 from noma_gym.base.validation import Checked, Count, Flag, Positive, Real, Share, Whole
 from noma_gym.loop.task import Task, batch_of
 
+from .network import WITH_SCHEMES
+
 Algorithm = Literal["ppo", "maskable-ppo", "sac", "dqn"]
 _SPELLINGS = {"ppo": "ppo", "maskableppo": "maskable-ppo", "sac": "sac", "dqn": "dqn"}
 _FORMS = {
-    "ppo": ("assignment", "scores", "sequential", "shares", "power", "weights"),
+    "ppo": ("assignment", "scores", "sequential", "shares", "power", "weights", "schemes"),
     "maskable-ppo": ("sequential", "assignment"),
     "sac": ("scores", "power", "weights"),
     "dqn": ("sequential",),
@@ -71,13 +73,22 @@ class Recipe(Checked):
         """Whether training needs the last observation of an episode."""
         return self.gamma > 0 or self.algo in ("sac", "dqn")
 
+    def played(self, task: Task) -> Task:
+        """Return the task in the recipe's action form, with schemes only if the network can."""
+        task = task.changed({"action": self.action})
+        given = batch_of(task.single()).settings
+        if self.action in WITH_SCHEMES or "choose_schemes" in task.settings:
+            return task
+        has_schemes = getattr(given, "agent_sets_schemes", False)
+        return task.changed({"choose_schemes": False}) if has_schemes else task
+
     def training_task(self, task: Task) -> Task:
         """Return the task with those of the recipe's settings that agree with the user's.
 
         They are short cuts, such as episodes of one slot, and a user's code may need what they
         leave out. So a task with any such code gets none.
         """
-        task = task.changed({"action": self.action})
+        task = self.played(task)
         given = batch_of(task.single()).settings
         for name, value in self.settings.items() if task.is_native and not given.plugins() else ():
             if name not in given.model_fields_set:

@@ -13,8 +13,10 @@ class Shape(NamedTuple):
     layout: Layout
     quotas: Quotas
     action: str
+    num_schemes: int = 0
+    """How many coding schemes an action chooses from for each user."""
 
 
 def shape_of(form: ActionForm, action: str) -> Shape:
     """Return the shape of environments under an action form."""
-    return Shape(form.layout, form.board.quotas, action)
+    return Shape(form.layout, form.board.quotas, action, form.num_schemes)

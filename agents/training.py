@@ -44,7 +44,7 @@ class _Monitor(BaseCallback):
     def __init__(self, run: Run, task: Task, started: float) -> None:
         super().__init__()
         self._run, self._started, self._saved_at = run, started, time.perf_counter()
-        self._task = task.changed({"action": run.plan.recipe.action})
+        self._task = run.plan.recipe.played(task)
         self.advance: Callable[..., None] = lambda *_: None
 
     def _validation_return(self, model: BaseAlgorithm) -> float:
