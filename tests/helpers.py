@@ -18,6 +18,16 @@ ID_FORMS = [(each, form) for each in IDS for form in simulator_type(each).settin
 COMMAND = [sys.executable, "-m", "noma_gym"]
 
 
+def brief(env_id, slots):
+    """Return the settings of a short episode, which must not be shorter than a deadline."""
+    fields = simulator_type(env_id).settings_type.model_fields
+    if "traffic" not in fields or fields["traffic"].default == "full":
+        return {"episode_length": slots}
+    # Video frames that come this often fill the queues from the start.
+    frames = {"frames_per_s": 2000} if fields["traffic"].default == "periodic" else {}
+    return {"episode_length": max(slots, 10), "deadline_slots": 10 - 6 * bool(frames), **frames}
+
+
 def cases(kind):
     return [name for name in EXPECTED if name.startswith(f"{kind}-")]
 

@@ -143,3 +143,9 @@ print(noma_gym.__file__, training.__file__)
     variables = os.environ | {"PYTHONPATH": str(site), "NUMBA_DISABLE_JIT": "1"}
     printed = run(sys.executable, "-c", code, cwd=home, env=variables)
     assert "pretrained" in printed and printed.count(str(site)) == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_tables_of_settings_are_the_codes(page):
+    text = page.read_text(encoding="utf-8")
+    assert runpy.run_path(f"{ROOT}/docs/tables.py")["refreshed"](text) == text, "run make docs"

@@ -5,9 +5,10 @@ from types import SimpleNamespace
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import IDS, mean_return
+from helpers import brief, mean_return
 
 import noma_gym
+from noma_gym.base.registry import PLANNERS
 from noma_gym.baselines.hetnet.hindsight import Menu, best_first_offer
 
 
@@ -34,16 +35,16 @@ def test_tuning_is_a_policy_and_is_not_overwritten(cli):
     assert "not a policy for" in cli("evaluate", "NomaQueues-v0", "--policy", "t.json", status=2)
 
 
-@pytest.mark.parametrize("env_id", IDS[5:])
+@pytest.mark.parametrize("env_id", PLANNERS)
 def test_oracle_leaves_the_world_as_it_is(env_id):
-    env = gym.make(env_id, episode_length=10)
+    env = gym.make(env_id, **brief(env_id, 10))
     observation = env.reset(seed=0)[0]
     before = [rows.copy() for rows in env.unwrapped.batch.simulator.state]
     noma_gym.make_policy("oracle", env).predict(observation)
     np.testing.assert_equal(env.unwrapped.batch.simulator.state, before)
 
 
-@pytest.mark.parametrize("env_id", IDS[5:])
+@pytest.mark.parametrize("env_id", PLANNERS)
 def test_oracle_finds_room_above_tuned(env_id):
     oracle, tuned = mean_return(env_id, ["oracle", "tuned"], 4)
     assert oracle > tuned

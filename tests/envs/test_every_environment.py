@@ -7,10 +7,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from helpers import ID_FORMS, IDS, mean_return, play, python
+from helpers import ID_FORMS, IDS, brief, mean_return, play, python
 
 from noma_gym.loop.batch import simulator_type
-from noma_gym.policies.making import baselines_of
+from noma_gym.policies.making import baselines_of, policy_names
 
 every_form = pytest.mark.parametrize(("env_id", "form"), ID_FORMS)
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -28,7 +28,7 @@ def test_both_checkers_pass_without_a_warning(env_id, form):
 
 @every_form
 def test_vector_row_equals_single_env(env_id, form):
-    settings = {"action": form, "episode_length": 10 if "Queues" in env_id else 2}
+    settings = {"action": form, **brief(env_id, 2)}
     envs, env = gym.make_vec(env_id, 3, **settings), gym.make(env_id, **settings)
     first = 2**63 + 5
     np.testing.assert_array_equal(envs.reset(seed=first)[0][2], env.reset(seed=first + 2)[0])
@@ -56,7 +56,7 @@ def test_vector_row_equals_single_env(env_id, form):
 def test_world_does_not_depend_on_actions(env_id):
     exogenous = ("gains", "subcarrier_rates", "demands", "harvest_j")
     first, second = (
-        play(env_id, policy, episode_length=12) for policy in ("random", "round-robin")
+        play(env_id, policy, **brief(env_id, 12)) for policy in ("random", "round-robin")
     )
     for (one, _, one_info), (other, _, other_info) in zip(first, second, strict=True):
         for name in exogenous:
@@ -68,10 +68,10 @@ def test_world_does_not_depend_on_actions(env_id):
 
 @every_id
 def test_a_policy_earns_the_same_in_every_form(env_id):
-    for policy in (simulator_type(env_id).main_baselines[0], "pretrained"):
+    for policy in {simulator_type(env_id).main_baselines[0], policy_names(env_id)[-1]}:
         forms = ("assignment", "scores", "sequential")
         returns = [
-            mean_return(env_id, [policy], 1, action=form, episode_length=10)[0] for form in forms
+            mean_return(env_id, [policy], 1, action=form, **brief(env_id, 10))[0] for form in forms
         ]
         assert returns == pytest.approx([returns[0]] * 3, rel=1e-9)
 
@@ -81,10 +81,9 @@ def test_every_policy_keeps_the_rules_and_idling_earns_least(env_id):
     def nobody(problem):
         return np.zeros(gym.make(env_id).unwrapped.batch.form.layout.shape("link"))
 
-    length = 10 if "Queues" in env_id else 2
-    idle = sum(reward for _, reward, _ in play(env_id, nobody, episode_length=length))
+    idle = sum(reward for _, reward, _ in play(env_id, nobody, **brief(env_id, 2)))
     for name in baselines_of(env_id):
-        steps = play(env_id, name, episode_length=length)
+        steps = play(env_id, name, **brief(env_id, 2))
         assert sum(reward for _, reward, _ in steps) > idle, name
         assert name == "round-robin" or not any(info["dropped_picks"] for *_, info in steps)
         assert all(info.get("share_of_bound", 0) <= 1 + 1e-9 for *_, info in steps)
@@ -107,7 +106,9 @@ def test_pickled_env_goes_on_alike_also_after_rendering(env_id):
 
 @every_id
 def test_sequential_masks_are_exact(env_id):
-    env, rng = gym.make(env_id, action="sequential").unwrapped, np.random.default_rng(0)
+    picks_only = {"choose_schemes": False} if env_id == "NomaLink-v0" else {}
+    env = gym.make(env_id, action="sequential", **picks_only).unwrapped
+    rng = np.random.default_rng(0)
     env.reset(seed=0)
     for _ in range(150):
         mask, action = env.action_masks(), rng.integers(env.action_space.n)
@@ -128,7 +129,7 @@ def test_action_outside_the_space_raises(env_id, form):
 @every_id
 def test_bound_can_be_left_out_without_changing_the_reward(env_id):
     with_bound, without = (
-        play(env_id, "random", episode_length=10, bound=each) for each in (True, False)
+        play(env_id, "random", bound=each, **brief(env_id, 10)) for each in (True, False)
     )
     assert [step[1] for step in with_bound] == [step[1] for step in without]
     assert "bound" not in without[0][2]
@@ -161,7 +162,7 @@ def test_restoring_a_snapshot_repeats_what_followed(env_id, form):
 
 @every_id
 def test_threads_change_no_bit(env_id):
-    one, two = (gym.make_vec(env_id, 5, num_threads=count, episode_length=10) for count in (1, 2))
+    one, two = (gym.make_vec(env_id, 5, num_threads=count, **brief(env_id, 10)) for count in (1, 2))
     assert data_equivalence(one.reset(seed=0), two.reset(seed=0), exact=True)
     for _ in range(13):
         actions = one.action_space.sample()
