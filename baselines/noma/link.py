@@ -118,12 +118,10 @@ def predictive(
 ) -> Answers:
     """The most expected useful bits, under a Wiener forecast of each link's gain.
 
-    A bit's weight is slots left ^ −`haste` × mean rate ^ −`fairness`. The forecast's spread is
-    multiplied by `doubt`, and its level lowered by `backoff_db`.
+    A bit's weight is slots left ^ −`haste` × mean rate ^ −`fairness`.
     """
-    possible = possible_gains(problem, doubt)
-    level = problem.mean_gains[..., None, None] * 10.0 ** (-backoff_db / 10.0)
-    possible = possible._replace(gains=possible.gains * level)
+    possible = possible_gains(problem, doubt, backoff_db)
+    possible = possible._replace(gains=possible.gains * problem.mean_gains[..., None, None])
     return _searched(problem, possible, _weights(problem, haste, fairness), salvage)
 
 

@@ -73,14 +73,17 @@ def forecast(problem: Any, past_gains: Floats | None = None, ahead: int = 0) -> 
     return Forecast(np.maximum(1.0 + change * informs, least), scatter)
 
 
-def possible_gains(problem: Any, doubt: float) -> Possible:
-    """Return what each link's gain may be. `doubt` multiplies the spread of subbands' forecasts."""
+def possible_gains(problem: Any, doubt: float = 1.0, backoff_db: float = 0.0) -> Possible:
+    """Return what each link's gain may be.
+
+    With reports for each subband, `doubt` multiplies the spread and `backoff_db` lowers the level.
+    """
     (mean, scatter), how = forecast(problem), problem.reporting
     if not how.wideband:
         variance = 0.5 * scatter * (1.0 - 0.57 * scatter / np.maximum(mean, 1e-30))  # Rice's law.
         spread = doubt * np.sqrt(variance)[..., None] * _THIRDS
         gains = np.maximum(np.sqrt(mean - variance)[..., None] + spread, 0.0) ** 2
-        return Possible(gains, np.full(mean.shape[:-1], _COHERENCE))
+        return Possible(gains * 10.0 ** (-backoff_db / 10.0), np.full(mean.shape[:-1], _COHERENCE))
     # The band's mean is uncertain, and its subcarriers scatter about that like gamma numbers.
     in_time = how.flatness * scatter * (2.0 - scatter) / np.maximum(mean, 1e-30)
     in_band = max((1.0 - how.flatness) / (1.0 + how.flatness), 1e-6)

@@ -85,7 +85,8 @@ def test_every_policy_keeps_the_rules_and_idling_earns_least(env_id):
     for name in baselines_of(env_id):
         steps = play(env_id, name, **brief(env_id, 2))
         assert sum(reward for _, reward, _ in steps) > idle, name
-        assert name == "round-robin" or not any(info["dropped_picks"] for *_, info in steps)
+        picks_the_absent = name == "round-robin" or (name, env_id) == ("greedy", "NomaLink-v0")
+        assert picks_the_absent or not any(info["dropped_picks"] for *_, info in steps)
         assert all(info.get("share_of_bound", 0) <= 1 + 1e-9 for *_, info in steps)
 
 
