@@ -24,6 +24,8 @@ class Problem(Checked):
     """One scheduling decision, in SI units. Tables are users × subcarriers."""
 
     kind: ClassVar[str]
+    variant: ClassVar[str] = ""
+    """Its name in `registry.VARIANTS`, if it has other methods than the rest of its kind."""
     rate_unit: ClassVar[str]
 
     @property
@@ -57,7 +59,8 @@ class Solution:
         power: Watts, users × subcarriers.
         rates: Each user's rate, in the unit of the problem's family.
         feasible: Whether every rate target is met. A `min_power` answer that misses one has an
-            infinite value, and an infinite bound if no answer can meet them all.
+            infinite value, and an infinite bound if no answer can meet them all. Under the other
+            objectives of a NOMA problem, both are zero instead.
         iterations: How many rounds an iterative method took, by the name of its loop.
     """
 

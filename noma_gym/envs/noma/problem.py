@@ -43,44 +43,35 @@ def subcarrier_caps(caps_w: Any, budget_w: float, num_subcarriers: int) -> Float
     return np.minimum(caps, budget_w)
 
 
-class NomaProblem(RadioProblem):
-    """Maximise the weighted sum of rates in bit/s: problem P of the paper.
+class SharedBand(RadioProblem):
+    """What the downlink's and the uplink's problems have in common.
 
     Attributes:
         gains: Linear power gains, users × subcarriers.
         noise_w: Noise power on each link, users × subcarriers.
         subcarrier_bandwidth_hz: The width of one subcarrier.
         weights: One for each user.
-        max_power_w: The cell's budget (C1).
         max_users_per_subcarrier: The paper's M (C4).
-        max_subcarrier_power_w: One cap for each subcarrier (C2), or None.
-        assignment: The fixed selection for the methods `power`, `mcpc` and `scpc`, or None.
+        assignment: The fixed selection for the methods that allocate power only, or None.
     """
 
-    kind: ClassVar[str] = "noma"
     rate_unit: ClassVar[str] = "bit/s"
 
     gains: Any
     noise_w: Any
     subcarrier_bandwidth_hz: Positive
     weights: Any = 1.0
-    max_power_w: Positive
     max_users_per_subcarrier: Count
-    max_subcarrier_power_w: Any = None
     assignment: Any = None
 
     @model_validator(mode="after")
     def _make_arrays(self) -> Self:
         arrays = self.__dict__
         arrays["gains"] = link_table("gains", self.gains)
-        shape = users, subcarriers = self.gains.shape
+        shape = self.gains.shape
         arrays["noise_w"] = per_link("noise_w", self.noise_w, shape, positive=True)
-        arrays["weights"] = spread("weights", self.weights, users=users)
+        arrays["weights"] = spread("weights", self.weights, users=shape[0])
         places = self.places
-        if self.max_subcarrier_power_w is not None:
-            arrays["max_subcarrier_power_w"] = spread(
-                "max_subcarrier_power_w", self.max_subcarrier_power_w, subcarriers=subcarriers
-            )
         if self.assignment is not None:
             arrays["assignment"] = checked_assignment("assignment", self.assignment, shape, places)
         return self
@@ -96,12 +87,43 @@ class NomaProblem(RadioProblem):
         return places_per_subcarrier(users, subcarriers, self.max_users_per_subcarrier)
 
 
+class NomaProblem(SharedBand):
+    """Maximise the weighted sum of rates in bit/s: problem P of the paper.
+
+    Attributes:
+        max_power_w: The cell's budget (C1).
+        max_subcarrier_power_w: One cap for each subcarrier (C2), or None.
+    """
+
+    kind: ClassVar[str] = "noma"
+
+    max_power_w: Positive
+    max_subcarrier_power_w: Any = None
+
+    @model_validator(mode="after")
+    def _spread_caps(self) -> Self:
+        if self.max_subcarrier_power_w is not None:
+            self.__dict__["max_subcarrier_power_w"] = spread(
+                "max_subcarrier_power_w",
+                self.max_subcarrier_power_w,
+                subcarriers=self.gains.shape[1],
+            )
+        return self
+
+
+def significant(values: Floats) -> Floats:
+    """Return a copy in which what is too small to divide by is zero."""
+    return np.multiply(values, values >= _NEGLIGIBLE, order="C")
+
+
+def gain_over_noise(gains: Floats, noise_w: Floats) -> Floats:
+    """Return the links' gain over noise in 1/W, as kernels take it."""
+    return significant(gains / noise_w)
+
+
 def to_cell(problem: NomaProblem) -> Cell:
     """Return the kernels' view of a problem, in arrays of its own."""
-    cnr = np.ascontiguousarray(problem.gains / problem.noise_w)
-    cnr[cnr < _NEGLIGIBLE] = 0.0
-    weights = np.zeros(cnr.shape[:-1])
-    np.copyto(weights, problem.weights, where=problem.weights >= _NEGLIGIBLE)
+    cnr, weights = gain_over_noise(problem.gains, problem.noise_w), significant(problem.weights)
     budget = float(problem.max_power_w)
     caps = subcarrier_caps(problem.max_subcarrier_power_w, budget, cnr.shape[-1])
     return Cell(cnr, weights, caps, budget)
