@@ -1,0 +1,1 @@
+"""Uplink NOMA: users with their own budgets, and cancellation at the station."""
