@@ -112,4 +112,5 @@ def recipe_for(
         keys |= book.get(_SPELLINGS[plain], {}) | {"algo": _SPELLINGS[plain]}
     keys["action"] = action or keys["action"]
     keys |= book.get(keys["action"], {}) | book.get(f"{keys['algo']} {keys['action']}", {})
+    keys |= book.get(f"{env_id} {keys['action']}", {}) if keys["algo"] == "ppo" else {}
     return Recipe(**keys | dict(changes))

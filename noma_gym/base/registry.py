@@ -17,6 +17,8 @@ class Kind(NamedTuple):
 
     problem: str
     methods: str
+    variant: str | None = None
+    """The entry of `VARIANTS` that takes a problem with further keys."""
 
 
 class Method(NamedTuple):
@@ -36,7 +38,11 @@ class Method(NamedTuple):
 
 
 KINDS = {
-    "noma": Kind("noma_gym.envs.noma.problem:NomaProblem", "noma_gym.baselines.noma:METHODS"),
+    "noma": Kind(
+        "noma_gym.envs.noma.problem:NomaProblem",
+        "noma_gym.baselines.noma:METHODS",
+        "noma-qos",
+    ),
     "whms": Kind(
         "noma_gym.envs.overloaded.problem:WhmsProblem", "noma_gym.baselines.overloaded:METHODS"
     ),
@@ -44,6 +50,12 @@ KINDS = {
     "hetnet": Kind(
         "noma_gym.envs.hetnet.problem:HetNetProblem", "noma_gym.baselines.hetnet:METHODS"
     ),
+    "uplink": Kind(
+        "noma_gym.envs.uplink.problem:UplinkProblem", "noma_gym.baselines.uplink:METHODS"
+    ),
+}
+VARIANTS = {
+    "noma-qos": Kind("noma_gym.envs.noma.goal:QosProblem", "noma_gym.baselines.noma.qos:METHODS"),
 }
 
 ENVIRONMENTS: dict[str, Any] = {
@@ -56,6 +68,8 @@ ENVIRONMENTS: dict[str, Any] = {
     "FadingOfdma-v0": "noma_gym.envs.overloaded.fading:FadingOfdma",
     "SolarHetNet-v0": "noma_gym.envs.hetnet.solar:SolarHetNet",
     "NomaLink-v0": "noma_gym.envs.noma.link:NomaLink",
+    "NomaQos-v0": "noma_gym.envs.noma.qos:NomaQos",
+    "NomaUplink-v0": "noma_gym.envs.uplink.cell:NomaUplink",
 }
 """Each id's simulator: by name if it is built in, and as a class if a user registered it."""
 
@@ -82,8 +96,8 @@ def load_from_agents(reference: str) -> Any:
 
 
 def methods_of(kind: str) -> dict[str, Method]:
-    """Return the methods for a kind of problem, by name."""
-    return load(KINDS[kind].methods)
+    """Return the methods for a kind of problem, or a variant of one, by name."""
+    return load((KINDS.get(kind) or VARIANTS[kind]).methods)
 
 
 def bare_id(env_id: Any) -> str:

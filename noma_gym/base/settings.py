@@ -14,7 +14,7 @@ from noma_gym.base.validation import Checked, Count, Flag
 
 EpisodeLength = Annotated[Count, Field(le=10**9, description="Slots in an episode")]
 FormName = Literal["assignment", "scores", "sequential"]
-STAGES = ("channel", "traffic", "power", "reward")
+STAGES = ("channel", "traffic", "power", "decoding_order", "reward")
 """The settings that take a user's function."""
 OWN_REWARD = "a function of `info`"
 POWER_FORMS = ("power", "weights")
@@ -66,6 +66,11 @@ class Settings(Checked):
     def forms(cls) -> tuple[str, ...]:
         """Return the names of the environment's action forms."""
         return get_args(cls.model_fields["action"].annotation)
+
+    def refuse_share_without_bound(self) -> None:
+        """Refuse the share of a bound as the reward, if the bound is not computed."""
+        if self.reward == "share" and not self.bound:
+            raise InputError("reward='share' needs bound=True")
 
     def given(self) -> dict[str, Any]:
         """Return the settings that were not left at their defaults."""

@@ -15,6 +15,13 @@ PROBLEM_FORMAT = 1
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
+def _type_for(kind: registry.Kind, fields: Mapping[str, Any]) -> type[Problem]:
+    plain = registry.load(kind.problem)
+    if kind.variant and fields.keys() - plain.model_fields.keys():
+        return registry.load(registry.VARIANTS[kind.variant].problem)
+    return plain
+
+
 def _from_keys(content: Mapping[str, Any]) -> Problem:
     fields = {str(key).strip().lower(): value for key, value in content.items()}
     if len(fields) < len(content):
@@ -27,7 +34,7 @@ def _from_keys(content: Mapping[str, Any]) -> Problem:
         raise unknown("kind", kind, registry.KINDS)
     if isinstance(fields.get("objective"), str):
         fields["objective"] = fields["objective"].strip().lower()
-    return registry.load(registry.KINDS[kind].problem)(**fields)
+    return _type_for(registry.KINDS[kind], fields)(**fields)
 
 
 def load_problem(source: Source) -> Problem:
@@ -55,7 +62,8 @@ def solve(problem: Problem | Source, method: str = "optimal", **options: Any) ->
     """
     if not isinstance(problem, Problem):
         problem = load_problem(problem)
-    methods = registry.methods_of(problem.kind)
+    kind = problem.variant or problem.kind
+    methods = registry.methods_of(kind)
     if not isinstance(method, str) or method not in methods:
-        raise unknown(f"{problem.kind} method", method, methods)
+        raise unknown(f"{kind} method", method, methods)
     return methods[method].function(problem, **options)

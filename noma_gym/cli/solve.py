@@ -41,7 +41,7 @@ def run(
     ]
     headings = ["User", "Subcarriers", "Power, W", f"Rate, {problem.rate_unit}"]
     Table(f"{method} on {file}", headings, rows, text_columns=(0, 1)).show()
-    if solution.value == np.inf:
+    if not solution.feasible and solution.value in (0.0, np.inf):
         print(
             "Infeasible: the rate targets cannot all be met"
             if solution.proven

@@ -57,7 +57,7 @@ class Simulator(Worlds[S], ABC):
     """Functions of the problem that are policies here, besides the methods of its kind."""
     own_forms: ClassVar[Mapping[str, Any]] = {}
     """The action forms that only this family has, by name."""
-    compiled: ClassVar[bool] = True
+    compiled = True
     """Whether `advance` runs no code of the user's, and so may run in threads."""
     usual_power: ClassVar[str] = "power by the solver"
     """What a table says of a policy that got its power from `power_for`."""

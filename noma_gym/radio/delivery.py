@@ -36,6 +36,25 @@ class Receivers(NamedTuple):
     """Whether an outage is any signal that a user who should cancel it cannot decode."""
 
 
+def new_air(
+    settings: DeliverySettings, channels: Channels, watts: Floats, receivers: Receivers
+) -> Air:
+    """Return what the receivers of a batch hear, when the power in `watts` is sent."""
+    residual = getattr(settings, "sic_residual", 0.0)
+    return Air(
+        known=channels.known,
+        cnr=channels.cnr,
+        watts=watts,
+        home=channels.model.site.home,
+        precedence=receivers.precedence,
+        cancels=receivers.cancels,
+        sic_residual=residual,
+        planned_residual=0.0 if receivers.strict else residual,
+        margin=10.0 ** (settings.backoff_db / 10.0),
+        max_sinr=receivers.max_sinr,
+    )
+
+
 def _new_queues(host: Worlds[DeliverySettings], spacing_hz: float) -> Queues:
     settings, users = host.settings, host.num_users
     deadline = getattr(settings, "deadline_slots", 0) * settings.has_queues
@@ -68,19 +87,7 @@ class Delivery:
         receivers: Receivers,
     ) -> None:
         settings, users, subcarriers = host.settings, host.num_users, host.num_subcarriers
-        residual = getattr(settings, "sic_residual", 0.0)
-        air = Air(
-            known=channels.known,
-            cnr=channels.cnr,
-            watts=watts,
-            home=channels.model.site.home,
-            precedence=receivers.precedence,
-            cancels=receivers.cancels,
-            sic_residual=residual,
-            planned_residual=0.0 if receivers.strict else residual,
-            margin=10.0 ** (settings.backoff_db / 10.0),
-            max_sinr=receivers.max_sinr,
-        )
+        air = new_air(settings, channels, watts, receivers)
         self.queues = _new_queues(host, channels.radio.spacing_hz)
         self.ledger = Ledger(
             *(host.zeros(*[users] * key.endswith("_bits")) for key in Ledger._fields)

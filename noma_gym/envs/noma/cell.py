@@ -40,6 +40,8 @@ class NomaCell(Staged[S]):
     main_baselines: ClassVar[tuple[str, ...]] = ("jspa", "optimal", "ftpc", "greedy", "random")
     own_forms: ClassVar[Mapping[str, Any]] = {"weights": Weights}
     features: ClassVar[tuple[Feature, ...]]
+    own_solver: ClassVar[bool] = False
+    """Whether a subclass leaves the power in `world.watts`, and has a bound of its own."""
 
     def __init__(self, settings: S, num_envs: int) -> None:
         settings, trace = with_trace(settings)
@@ -53,15 +55,18 @@ class NomaCell(Staged[S]):
         )
         self.add_channels(macro_cell(settings, users, self.noise_w), radio, trace)
         caps = subcarrier_caps(settings.max_subcarrier_power_w, settings.max_power_w, subcarriers)
+        given, known = settings.power_is_given or self.own_solver, self.channels.planned
         self.rules = kernels.Rules(
             budget=settings.max_power_w,
             caps=caps,
             equal_power=np.tile(np.minimum(caps, radio.equal_power_w), users),
             subcarrier_bandwidth_hz=radio.spacing_hz,
-            power_rule=EQUAL if settings.power_is_given else POWER_RULES.index(settings.power),
+            power_rule=EQUAL if given else POWER_RULES.index(settings.power),
             sic_residual=settings.sic_residual,
-            ideal=self.channels.exact and not settings.sic_residual,
-            with_bound=settings.bound,
+            ideal=known is self.channels.known
+            and self.channels.exact
+            and not settings.sic_residual,
+            with_bound=settings.bound and not self.own_solver,
             snr=self.layout.span("snr"),
         )
         watts = self.limit_power(one_budget(users, caps, settings.max_power_w))
@@ -76,9 +81,9 @@ class NomaCell(Staged[S]):
             observations=self.observations,
             rewards=self.rewards,
             cnr=self.channels.cnr,
-            known=self.channels.known,
+            known=known,
             weights=self.zeros(users),
-            watts=watts,
+            watts=self.zeros(users, subcarriers) if given and not self.power else watts,
             carried=np.zeros((0, 0)) if self.released_queues else carried,
         )
         self.work = kernels.new_workspace(users, subcarriers, places)

@@ -13,7 +13,7 @@ _MOST_SCHEMES = 16
 
 def _draw_cell(left: Any, wide: Any, cell: NomaCell, row: int) -> None:
     if not draw_map(left, cell.channels, row):
-        snr = cell.world.known[row] * cell.rules.equal_power[0]
+        snr = cell.channels.known[row] * np.reshape(cell.channels.radio.equal_power_w, (-1, 1))
         draw_grid(left, 10 * np.log10(snr + 1e-6), "Next SNR, dB")
     draw_stacks(wide, latest(cell, row, "power_w"), "Power of each user, W", log=True)
 
@@ -54,3 +54,14 @@ def draw_link(panels: list[Any], cell: QueuedCell, row: int) -> str:
         panels[1].set_xlabel("User, with its scheme")
     errors = 100 * latest(cell, row, "block_error_rate")
     return f"{latest(cell, row, 'goodput_bps') / 1e6:.1f} Mb/s, {errors:.0f}% block errors so far"
+
+
+def draw_targets(panels: list[Any], cell: Any, row: int) -> str:
+    """The same with each user's target."""
+    left, middle, right, wide = panels
+    _draw_cell(left, wide, cell, row)
+    targets = cell.problem(row).min_rates_bps / 1e6
+    draw_users(middle, latest(cell, row, "rates_bps") / 1e6, "Rate and target (–), Mb/s", targets)
+    draw_users(right, 1e3 * latest(cell, row, "power_w").sum(axis=1), "Power, mW")
+    efficiency, missed = (latest(cell, row, key) for key in ("energy_efficiency", "outage_users"))
+    return f"{efficiency / 1e6:.1f} Mbit/J, {missed} users missed"

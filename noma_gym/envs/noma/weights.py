@@ -10,6 +10,7 @@ from noma_gym.envs.noma.optimum import NODE_LIMIT, Search, branch_and_bound, new
 from noma_gym.envs.noma.power import write_power
 from noma_gym.envs.noma.problem import Cell
 from noma_gym.loop.actions import ActionForm, Plan
+from noma_gym.loop.simulator import Simulator
 
 if TYPE_CHECKING:
     from noma_gym.envs.noma.cell import NomaCell
@@ -34,17 +35,15 @@ def _solve(
                 picks[env, n, place] = search.picks[n, place]
 
 
-class Weights(ActionForm):
-    """A number for each user. Users and power are the optimum for the weights (number + 1) / 2."""
+class ByWeights(ActionForm):
+    """A number for each user, from which a solver finds the users and their power."""
 
-    def __init__(self, simulator: "NomaCell") -> None:
+    power: Floats
+
+    def __init__(self, simulator: Simulator) -> None:
         super().__init__(simulator)
         self.space = self._box("weights", self.num_users)
-        shape, rules = self.layout.shape("link"), simulator.rules
-        self.power = np.zeros((self.num_envs, *shape))
-        cell = Cell(np.zeros(shape), np.zeros(self.num_users), rules.caps, rules.budget)
-        search = new_search(cell, simulator.quotas.places)
-        self._pick = Bound(_solve, search, simulator.world.known, self.board.picks, self.power)
+        self.power = np.zeros((self.num_envs, *self.layout.shape("link")))
 
     def new_plan(self) -> Plan:
         return super().new_plan()._replace(weights=np.zeros((self.num_envs, self.num_users)))
@@ -55,3 +54,14 @@ class Weights(ActionForm):
 
     def masks(self) -> Bools:
         return self.board.present.copy()
+
+
+class Weights(ByWeights):
+    """Users and power are the downlink's optimum for the weights (number + 1) / 2."""
+
+    def __init__(self, simulator: "NomaCell") -> None:
+        super().__init__(simulator)
+        shape, rules = self.layout.shape("link"), simulator.rules
+        cell = Cell(np.zeros(shape), np.zeros(self.num_users), rules.caps, rules.budget)
+        search = new_search(cell, simulator.quotas.places)
+        self._pick = Bound(_solve, search, simulator.world.known, self.board.picks, self.power)

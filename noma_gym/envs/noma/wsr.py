@@ -2,17 +2,13 @@
 
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from noma_gym.base.arrays import Bools, Floats, Ints
-from noma_gym.base.errors import InputError
 from noma_gym.base.jit import Bound, inline, kernel
 from noma_gym.base.numerics import LN2
 from noma_gym.base.plugins import own_or
 from noma_gym.base.settings import OWN_REWARD
-from noma_gym.base.streams import uniform
-from noma_gym.base.validation import Numbers, spread
 from noma_gym.envs.noma.cell import CHANNEL_AND_WEIGHT, SUM_RATE, WEIGHTED_SUM_RATE, NomaCell
 from noma_gym.envs.noma.kernels import (
     Rules,
@@ -24,39 +20,22 @@ from noma_gym.envs.noma.kernels import (
     serve,
 )
 from noma_gym.envs.noma.settings import NomaSettings
+from noma_gym.envs.weighting import UserWeights, draw_weights, fixed_weights, show_weights
 from noma_gym.loop.simulator import SHARE_OF_BOUND
 
 
 class WsrSettings(NomaSettings):
     """The settings of NomaWsr-v0."""
 
-    weights: Numbers = Field(
-        "random", description="random (drawn for each slot), equal, or one number for each user"
-    )
+    weights: UserWeights = "random"
     reward: Annotated[Any, own_or("rate", "share")] = Field(
         "rate",
         description=f"The weighted sum-rate over `reference_bps` (rate), share, or {OWN_REWARD}",
     )
 
-    def fixed_weights(self) -> Floats:
-        """Return each user's weight, or none if they are drawn."""
-        if self.weights == "random":
-            return np.zeros(0)
-        if isinstance(self.weights, str) and self.weights != "equal":
-            raise InputError(
-                f"weights should be random, equal or a number for each user, not {self.weights!r}"
-            )
-        weights = spread(
-            "weights", 1.0 if self.weights == "equal" else self.weights, users=self.num_users
-        )
-        if not weights.any():
-            raise InputError("weights are all zero")
-        return weights
-
     @model_validator(mode="after")
     def _check_reward(self) -> Self:
-        if self.reward == "share" and not self.bound:
-            raise InputError("reward='share' needs bound=True")
+        self.refuse_share_without_bound()
         return self
 
 
@@ -95,22 +74,12 @@ def serve_wsr(
 
 @kernel
 def pose_wsr(rules: Rules, world: World, fixed: Floats, weight: slice, rows: Bools) -> None:
-    """Set the weights and write the observations.
-
-    They are drawn even if they are fixed, so that a seed gives the same channels either way.
-    """
+    """Set the weights and write the observations."""
     for env in range(len(rows)):
-        if not rows[env]:
-            continue
-        observe_snr(rules, world, env)
-        weights, shown = world.weights[env], world.observations[env][weight]
-        largest = 0.0
-        for user in range(len(weights)):
-            drawn = uniform(world.streams[env])
-            weights[user] = fixed[user] if len(fixed) else drawn
-            largest = max(largest, weights[user])
-        for user in range(len(weights)):
-            shown[user] = weights[user] / largest
+        if rows[env]:
+            observe_snr(rules, world, env)
+            draw_weights(world.streams[env], fixed, world.weights[env])
+            show_weights(world.weights[env], world.observations[env][weight])
 
 
 class NomaWsr(NomaCell[WsrSettings]):
@@ -129,6 +98,6 @@ class NomaWsr(NomaCell[WsrSettings]):
             pose_wsr,
             self.rules,
             self.world,
-            self.settings.fixed_weights(),
+            fixed_weights(settings.weights, self.num_users),
             self.layout.span("weight"),
         )
