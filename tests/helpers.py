@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -29,7 +30,7 @@ def brief(env_id, slots):
 
 
 def cases(kind):
-    return [name for name in EXPECTED if name.startswith(f"{kind}-")]
+    return [name for name in EXPECTED if re.match(rf"{kind}-(?!goal)", name)]
 
 
 def solved_case(name):

@@ -146,6 +146,16 @@ def _cold_start(env_id: str, limit: float) -> Workload:
     return Workload(f"{env_id}: first step with an empty cache", "million carts", limit, measure)
 
 
+def _with_exact_power(env_id: str) -> Iterator[Workload]:
+    yield _step(env_id, 15)
+    yield _vector_step(env_id, 3, bound=False)
+    yield _scaling(env_id, 16, num_users=10)
+    yield _scaling(env_id, 16, num_subcarriers=10)
+    if find_spec("cvxpy"):
+        measure = partial(registry.load("noma_gym.speed.against_cvxpy:speed_up"), env_id)
+        yield Workload(f"{env_id}: solver's speed over CVXPY's", "times", 100, measure, True)
+
+
 def _training_share() -> float:
     return registry.load_from_agents("timing:environment_percent")("NomaWsr-v0")
 
@@ -189,6 +199,8 @@ def workloads(against: str = "") -> Iterator[Workload]:
     yield _step_over_parent("SolarHetNet-v0", "HarvestingHetNet-v0")
     yield _step("NomaLink-v0", 10)
     yield _vector_step("NomaLink-v0", 4)
+    yield from _with_exact_power("NomaQos-v0")
+    yield from _with_exact_power("NomaUplink-v0")
     yield Workload("Trace of 100 MB: peak memory", "times", 3, footprint.trace_memory_ratio)
     yield Workload(
         "Two jobs: speed-up over plain processes'", "%", 85, percent_of_plain_speed_up, True
