@@ -1,5 +1,6 @@
-"""Draw the picture on each environment's page: `python docs/pictures.py`."""
+"""Draw the picture on each environment's page: `python docs/pictures.py [ENV …]`."""
 
+import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ import noma_gym
 from noma_gym.base.registry import ENVIRONMENTS
 from noma_gym.loop.batch import simulator_type
 
-for env_id in ENVIRONMENTS:
+for env_id in sys.argv[1:] or ENVIRONMENTS:
     env = gym.make(env_id, render_mode="rgb_array")
     policy = noma_gym.make_policy(simulator_type(env_id).main_baselines[0], env)
     observation, _ = env.reset(seed=1)
