@@ -70,6 +70,7 @@ def draw_stacks(axes: Any, table: Floats, title: str, *, log: bool = False) -> N
         axes.set(
             yscale="log", ylim=(max(heights.min(), 1e-5 * heights.max()) / 3, 3 * heights.max())
         )
+        axes.tick_params(axis="y", which="minor", labelleft=False)
     else:
         axes.set_ylim(0, 1.15 * heights.max(initial=0.0) or 1)
     axes.set(title=title, xlabel="Subcarrier", xlim=(-0.6, table.shape[1] - 0.4))

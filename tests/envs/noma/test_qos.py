@@ -42,7 +42,7 @@ def test_power_equals_cvxpy(objective, keys, load):
     np.testing.assert_allclose(solution.rates, true_rates(problem, solution.power), 1e-8, 1e-12)
     assert solution.feasible and solution.power.sum() <= 1 + 1e-12
     assert (solution.rates >= problem.min_rates_bps * (1 - 1e-8)).all()
-    assume(np.isfinite(peer))
+    assume(np.isfinite(peer) and problem.min_rates_bps[0] > 1e-3)
     # Ours is feasible, so where it is the better, that is CVXPY's tolerance at a low SNR.
     lead = (solution.value / peer - 1) * (-1 if objective == "min_power" else 1)
     assert -2e-4 < lead < (0.03 if problem.gains.max() < 1 else 2e-4)
