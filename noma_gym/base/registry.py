@@ -50,6 +50,9 @@ KINDS = {
     "hetnet": Kind(
         "noma_gym.envs.hetnet.problem:HetNetProblem", "noma_gym.baselines.hetnet:METHODS"
     ),
+    "multicell": Kind(
+        "noma_gym.envs.multicell.problem:MultiCellProblem", "noma_gym.baselines.multicell:METHODS"
+    ),
     "uplink": Kind(
         "noma_gym.envs.uplink.problem:UplinkProblem", "noma_gym.baselines.uplink:METHODS"
     ),

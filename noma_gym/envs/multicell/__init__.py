@@ -1,0 +1,1 @@
+"""Many cells that interfere with one another, after Nasir and Guo."""
