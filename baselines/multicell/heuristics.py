@@ -117,7 +117,7 @@ def allocate(
             iterate(network, gains, weights[env], links, update, table, recipe.rule, rounds)
             if quotas_bind and stage == 0:
                 for link in range(links.size[0] if recipe.rule == FULL else 0):
-                    table[links.index[link]] = links.gain[link]
+                    table[links.spot[link]] = links.gain[link]
                 _keep_largest(network, work, table)
         best = -1.0
         for kick in range(-1, recipe.kicks if recipe.searches else -1):

@@ -170,7 +170,7 @@ def _new_model(network: Network, cnr: Floats, weights: Floats, links: Links) -> 
     user, n, station = (
         each.astype(np.int64) for each in (links.user, links.subcarrier, links.station)
     )
-    coupling = np.ascontiguousarray(cnr[station][:, links.index].T * (n[:, None] == n))
+    coupling = np.ascontiguousarray(cnr[station][:, links.spot].T * (n[:, None] == n))
     np.fill_diagonal(coupling, 0.0)
     limits = [
         network.user_budgets,

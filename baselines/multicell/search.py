@@ -77,7 +77,7 @@ def _add_rates(
     for level in range(len(trial.shares)):
         share = trial.shares[level]
         ratio = min((base + rise * share) / (_ONE + fall * share), cap)
-        trial.worth[level] += np.float32(weight) * single_log(_ONE + ratio)
+        trial.worth[level] += np.float32(weight) * single_log(_ONE + ratio)  # type: ignore[arg-type]
 
 
 @kernel

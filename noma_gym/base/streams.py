@@ -51,6 +51,20 @@ def fill_exponential(stream: Stream, out: Floats) -> None:
     stream[0] = counter
 
 
+@inline
+def fill_cosines(stream: Stream, out: Floats) -> None:
+    """Fill a vector with the cosines of uniform angles, to 1e-7 by a series that vectorises."""
+    counter = stream[0]
+    for index in range(len(out)):
+        counter += _INCREMENT
+        x = math.pi * (_to_unit_interval(counter) - 0.5)
+        y = x * x
+        out[index] = x * (
+            1 - y * (1 / 6 - y * (1 / 120 - y * (1 / 5040 - y * (1 / 362880 - y / 4e7))))
+        )
+    stream[0] = counter
+
+
 @kernel
 def poisson(stream: Stream, mean: float) -> int:
     """A Poisson number: the arrivals of a unit-rate process before time `mean`."""

@@ -83,9 +83,11 @@ class Staged(Simulator[S]):
         self.traffic: Traffic | None = None
         self._views: list[Bound] = []
 
-    def add_channels(self, site: Site, radio: Radio, trace: "Trace | None") -> Channels:
+    def add_channels(
+        self, site: Site, radio: Radio, trace: "Trace | None", kind: type[Channels] = Channels
+    ) -> Channels:
         """Return the channels, whose reports the observation then shows."""
-        self.channels, period = Channels(self, site, radio, trace), self.settings.csi_period
+        self.channels, period = kind(self, site, radio, trace), self.settings.csi_period
         if self.settings.history or period > 1:
             view = features.ReportView(
                 self.observations,

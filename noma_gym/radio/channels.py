@@ -48,6 +48,11 @@ class Radio(NamedTuple):
     """A subcarrier's watts under an equal split; one number, or one for each user."""
 
 
+def cnr_at_1_m_db(noise_w: float) -> float:
+    """Return a macro station's gain over noise at one metre."""
+    return -_MACRO_LOSS_AT_1_M_DB - 10.0 * math.log10(noise_w)
+
+
 def macro_cell(settings: CellSettings, num_users: int, noise_w: float) -> Site:
     """Return one cell whose default path loss is 3GPP's at 2 GHz: 128.1 + 37.6 log10(km) dB."""
     return Site(
@@ -56,7 +61,7 @@ def macro_cell(settings: CellSettings, num_users: int, noise_w: float) -> Site:
         rings=np.array([[settings.min_distance_m, settings.cell_radius_m]]),
         keep_out=0.0,
         positions=np.zeros((0, 2)),
-        cnr_at_1_m_db=-_MACRO_LOSS_AT_1_M_DB - 10.0 * math.log10(noise_w),
+        cnr_at_1_m_db=cnr_at_1_m_db(noise_w),
         path_loss_exponent=settings.path_loss_exponent,
         shadowing_db=settings.shadowing_db,
     )
@@ -121,6 +126,9 @@ class Channels:
         history: The latest reports, environments × reports × paths × subcarriers.
     """
 
+    draws_all_paths = False
+    """Whether a user's function gives every path, and not only each user's own."""
+
     def __init__(self, host: Worlds, site: Site, radio: Radio, trace: "Trace | None") -> None:
         settings: DeliverySettings = host.settings
         if (level_db := getattr(settings, "mean_snr_db", None)) is not None:
@@ -132,9 +140,7 @@ class Channels:
             settings.fading, settings.delay_spread_s, radio.spacing_hz, subcarriers
         )
         fading = kernels.CORRELATED
-        if settings.fading == "none" or (
-            settings.fading in ("rayleigh", "rician") and not steps_m[1]
-        ):
+        if settings.fading == "none" or not (settings.fading.startswith("TDL") or steps_m[1]):
             fading = kernels.NO_FADING if settings.fading == "none" else kernels.INDEPENDENT
             waves = (0, 0)
         k_factor = 10.0 ** (settings.rician_k_db / 10.0) if settings.fading == "rician" else 0.0
@@ -170,7 +176,11 @@ class Channels:
             mean_cnr=host.zeros(paths),
             waves=host.zeros(paths, *waves),
             moment=host.zeros(users),
-            drawn=host.zeros(drawn_slots if self.function else 0, users, subcarriers),
+            drawn=host.zeros(
+                drawn_slots if self.function else 0,
+                paths if self.draws_all_paths else users,
+                subcarriers,
+            ),
             cnr=self.cnr,
             past=host.zeros(settings.csi_delay, paths, subcarriers),
             known=self.known,

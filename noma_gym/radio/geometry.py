@@ -1,9 +1,12 @@
 """Where users are, how they move, and the mean gain that follows."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.errors import InputError
 from noma_gym.base.jit import inline, kernel
 from noma_gym.base.numerics import simd_log
 from noma_gym.base.streams import Stream, normal, uniform
@@ -42,6 +45,17 @@ class Users(NamedTuple):
     """For each path, in standard deviations."""
     mean_cnr: Floats
     """For each path: gain over noise without fading, in 1/W."""
+
+
+def coordinates(name: str, value: Any, count: int) -> Floats:
+    """Return `count` rows of (x, y), which unlike other numbers may be negative."""
+    try:
+        points = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        points = np.zeros(1)
+    if points.shape != (count, 2) or not (np.abs(points) <= 1e6).all():
+        raise InputError(f"{name} should list {count} pairs [x, y] in metres")
+    return points
 
 
 @inline

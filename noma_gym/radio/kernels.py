@@ -84,7 +84,7 @@ def _renew_or_move(model: Model, state: State, env: int) -> None:
 
 
 @inline
-def _play(model: Model, trace: Playback, state: State, env: int) -> None:
+def play(model: Model, trace: Playback, state: State, env: int) -> None:
     """Take the next sample of each user's trace. A trace that ends starts over."""
     num_users, cnr = len(trace.spans), state.cnr[env]
     for user in range(num_users):
@@ -129,8 +129,8 @@ def _add_direct_path(model: Model, stream: Stream, num_waves: int, power: Floats
 
 
 @inline
-def _draw(model: Model, trace: Playback, state: State, env: int, clock: int) -> None:
-    _renew_or_move(model, state, env)
+def fade_all(model: Model, state: State, env: int) -> None:
+    """Draw the next gains around their means."""
     cnr = state.cnr[env]
     if model.fading == INDEPENDENT:
         fill_exponential(state.streams[env], cnr.reshape(cnr.size))
@@ -144,14 +144,20 @@ def _draw(model: Model, trace: Playback, state: State, env: int, clock: int) -> 
         mean = state.mean_cnr[env, path]
         for n in range(cnr.shape[1]):
             cnr[path, n] *= mean
+
+
+@inline
+def _draw(model: Model, trace: Playback, state: State, env: int, clock: int) -> None:
+    _renew_or_move(model, state, env)
+    fade_all(model, state, env)
     if len(trace.samples):
-        _play(model, trace, state, env)
+        play(model, trace, state, env)
     if state.drawn.shape[1]:
         _replay(model, state, env, clock)
 
 
 @inline
-def _report(model: Model, state: State, env: int, clock: int) -> None:
+def report(model: Model, state: State, env: int, clock: int) -> None:
     """Set what the scheduler knows: an old channel, with an error added to its amplitude."""
     stream, past = state.streams[env], state.past[env]
     for path in range(state.cnr.shape[1]):
@@ -169,7 +175,7 @@ def _report(model: Model, state: State, env: int, clock: int) -> None:
 
 
 @inline
-def _cue(trace: Playback, state: State, env: int) -> None:
+def cue(trace: Playback, state: State, env: int) -> None:
     """Choose where in the trace an episode starts."""
     for user in range(len(trace.spans)):
         if user > 0 and trace.aligned:
@@ -188,9 +194,9 @@ def refresh(model: Model, trace: Playback, state: State, rows: Bools) -> None:
         slot = state.slots[env]
         if slot == 0:
             state.new_users[env].fill(True)
-            _cue(trace, state, env)
+            cue(trace, state, env)
         for clock in range(slot + delay if slot else 0, slot + delay + 1):
             _draw(model, trace, state, env, clock)
             if delay > 0 or model.report_error > 0.0:
-                _report(model, state, env, clock)
+                report(model, state, env, clock)
             state.new_users[env].fill(False)

@@ -65,6 +65,9 @@ NoiseDensity = Annotated[
 Shadowing = Annotated[
     Real, Field(ge=0, le=30, description="Standard deviation of log-normal shadowing")
 ]
+Exponent = Annotated[
+    Real, Field(ge=0, le=8, description="The path loss grows by 10 dB times this for each decade")
+]
 Residual = Annotated[Share, Field(description="The share of a cancelled signal that remains")]
 
 
@@ -214,9 +217,7 @@ class CellSettings(DeliverySettings):
 
     cell_radius_m: Metres = Field(250.0, description="Users are uniform over the cell's area")
     min_distance_m: Metres = Field(35.0, description="From the station to the nearest user")
-    path_loss_exponent: Annotated[Real, Field(ge=0, le=8)] = Field(
-        3.76, description="The path loss grows by 10 dB times this for each decade"
-    )
+    path_loss_exponent: Exponent = 3.76
     mean_snr_db: Numbers = Field(
         None, description="In place of the geometry: one number, or [low, high] drawn for each user"
     )

@@ -23,6 +23,7 @@ from noma_gym.base.validation import (
 )
 from noma_gym.envs.hetnet.power import STARTS
 from noma_gym.envs.hetnet.problem import MAX_HETNET_USERS, MAX_STATIONS, Starts
+from noma_gym.radio.geometry import coordinates
 from noma_gym.radio.settings import DeliverySettings, Hertz, Residual, Shadowing
 from noma_gym.traces.settings import HarvestSettings
 
@@ -37,17 +38,6 @@ Harvest = Annotated[
 MaxHarvest = Annotated[Numbers, Field(description="The most harvested in a slot" + _BY_STATION)]
 Battery = Annotated[Numbers, Field(description="The battery's capacity" + _BY_STATION)]
 Charge = Annotated[Share, Field(description="The battery's share before the first harvest")]
-
-
-def _coordinates(name: str, value: Any, count: int) -> Floats:
-    """Return `count` rows of (x, y), which unlike other numbers may be negative."""
-    try:
-        points = np.array(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        points = np.zeros(1)
-    if points.shape != (count, 2) or not (np.abs(points) <= 1e6).all():
-        raise InputError(f"{name} should list {count} pairs [x, y] in metres")
-    return points
 
 
 class HetNetSettings(PowerSettings, HarvestSettings, DeliverySettings):
@@ -147,14 +137,14 @@ class HetNetSettings(PowerSettings, HarvestSettings, DeliverySettings):
         angles = np.linspace(0, 2 * np.pi, self.num_small_stations, endpoint=False)
         small = _SMALL_STATION_DISTANCE_M * np.stack([np.cos(angles), np.sin(angles)], axis=1)
         if self.station_positions_m is not None:
-            small = _coordinates("station_positions_m", self.station_positions_m, len(small))
+            small = coordinates("station_positions_m", self.station_positions_m, len(small))
         return np.vstack([[0.0, 0.0], small])
 
     def positions(self) -> Floats:
         """Return every user's (x, y), or no rows if users are placed at random."""
         if self.user_positions_m is None:
             return np.zeros((0, 2))
-        return _coordinates("user_positions_m", self.user_positions_m, len(self.home))
+        return coordinates("user_positions_m", self.user_positions_m, len(self.home))
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -23,7 +23,7 @@ class Links(NamedTuple):
     size: Ints
     order: Ints
     """Every index into users × subcarriers, in the order of listing."""
-    index: Indices
+    spot: Indices
     user: Indices
     subcarrier: Indices
     station: Indices
@@ -40,7 +40,7 @@ class Links(NamedTuple):
 def new_links(network: Network) -> Links:
     """Return room for every link of a network."""
     order = np.repeat(network.cell, network.num_subcarriers).argsort(kind="stable")
-    names = "index", "user", "subcarrier", "station"
+    names = "spot", "user", "subcarrier", "station"
     return buffers(
         Links,
         len(order),
@@ -58,7 +58,7 @@ def load(network: Network, cnr: Floats, watts: Floats, silent: bool, links: Link
     for index in links.order:
         if silent or watts[index] > 0.0:
             user = np.uint32(index) // np.uint32(network.num_subcarriers)
-            links.index[size], links.user[size] = index, user
+            links.spot[size], links.user[size] = index, user
             links.subcarrier[size] = index - np.int64(user) * network.num_subcarriers
             links.station[size] = network.cell[user]
             links.gain[size], links.power[size] = cnr[network.cell[user], index], watts[index]
@@ -70,7 +70,7 @@ def load(network: Network, cnr: Floats, watts: Floats, silent: bool, links: Link
 def store(links: Links, watts: Floats) -> None:
     """Write the listed links' powers into flat users × subcarriers."""
     for link in range(links.size[0]):
-        watts[links.index[link]] = links.power[link]
+        watts[links.spot[link]] = links.power[link]
 
 
 @inline
@@ -93,7 +93,7 @@ def cancels(links: Links, victim: int, source: int) -> bool:
 @inline
 def coupling(network: Network, cnr: Floats, links: Links, victim: int, source: int) -> float:
     """What a link hears of each watt of another on its subcarrier."""
-    heard = cnr[links.station[source], links.index[victim]]
+    heard = cnr[links.station[source], links.spot[victim]]
     shared = network.residual < 1.0 and links.station[source] == links.station[victim]
     return heard * network.residual if shared and cancels(links, victim, source) else heard
 
@@ -123,7 +123,7 @@ def measure(network: Network, cnr: Floats, links: Links) -> None:
     for station in range(len(loads)):
         gains, sent = cnr[station], loads[station]
         for link in range(size):
-            heard = gains[links.index[link]] * sent[links.subcarrier[link]]
+            heard = gains[links.spot[link]] * sent[links.subcarrier[link]]
             links.outside[link] += heard * (links.station[link] != station)
     for link in range(size):
         rest = loads[links.station[link], links.subcarrier[link]] - links.power[link]
@@ -142,7 +142,7 @@ def charge(network: Network, cnr: Floats, links: Links, prices: Floats, costs: F
         price, n = prices[link], links.subcarrier[link]
         for station in range(len(sums) if price > 0.0 else 0):
             counted = network.residual == 1.0 or station != links.station[link]
-            sums[station, n] += price * cnr[station, links.index[link]] * counted
+            sums[station, n] += price * cnr[station, links.spot[link]] * counted
     for link in range(size):
         own = prices[link] * links.gain[link] if network.residual == 1.0 else 0.0
         costs[link] = max(sums[links.station[link], links.subcarrier[link]] - own, 0.0)
