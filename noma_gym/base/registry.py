@@ -73,6 +73,7 @@ ENVIRONMENTS: dict[str, Any] = {
     "NomaLink-v0": "noma_gym.envs.noma.link:NomaLink",
     "NomaQos-v0": "noma_gym.envs.noma.qos:NomaQos",
     "NomaUplink-v0": "noma_gym.envs.uplink.cell:NomaUplink",
+    "MultiCell-v0": "noma_gym.envs.multicell.network:MultiCell",
 }
 """Each id's simulator: by name if it is built in, and as a class if a user registered it."""
 
@@ -81,6 +82,7 @@ PLANNERS = {
     "FadingOfdma-v0": "noma_gym.baselines.overloaded.fading:PLANNER",
     "SolarHetNet-v0": "noma_gym.baselines.hetnet.solar:PLANNER",
     "NomaLink-v0": "noma_gym.baselines.noma.link:PLANNER",
+    "MultiCell-v0": "noma_gym.baselines.multicell.planner:PLANNER",
 }
 
 

@@ -17,7 +17,7 @@ FormName = Literal["assignment", "scores", "sequential"]
 STAGES = ("channel", "traffic", "power", "decoding_order", "reward")
 """The settings that take a user's function."""
 OWN_REWARD = "a function of `info`"
-POWER_FORMS = ("power", "weights")
+POWER_FORMS = ("power", "weights", "local")
 """The action forms in which an action also settles the power."""
 
 

@@ -13,11 +13,14 @@ from gymnasium import spaces
 from noma_gym.base.arrays import Record
 from noma_gym.base.numerics import FEATURE_LIMIT
 
-Scope = Literal["link", "user", "subcarrier", "cell"]
+Scope = Literal["link", "user", "subcarrier", "cell", "path", "pair"]
 
 
 class Feature(NamedTuple):
-    """One quantity, given for every link, user or subcarrier, or once for the cell."""
+    """One quantity, given for every link, user or subcarrier, or once for the cell.
+
+    With several stations, a `pair` is a station and a user, and a `path` a pair on a subcarrier.
+    """
 
     name: str
     scope: Scope
@@ -37,6 +40,7 @@ class Layout:
     features: tuple[Feature, ...]
     num_users: int
     num_subcarriers: int
+    num_stations: int = 1
 
     def shape(self, scope: Scope) -> tuple[int, ...]:
         """The shape of one feature."""
@@ -46,6 +50,8 @@ class Layout:
             "user": (users,),
             "subcarrier": (subcarriers,),
             "cell": (),
+            "path": (self.num_stations, users, subcarriers),
+            "pair": (self.num_stations, users),
         }[scope]
 
     @cached_property

@@ -7,7 +7,7 @@ import re
 import reprlib
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, ClassVar, get_args
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
@@ -19,11 +19,12 @@ from noma_gym.base.plugins import PluginError
 from noma_gym.base.problem import one_tier, to_assignment
 from noma_gym.base.user_code import describe_failure, source_of
 from noma_gym.loop.environment import Environment, Settings
-from noma_gym.loop.layout import Feature, Layout, Scope
+from noma_gym.loop.layout import Feature, Layout
 from noma_gym.loop.power import one_budget
 from noma_gym.loop.simulator import Simulator
 
 _BEGIN, _SLOT = 0, 1
+_SCOPES = ("link", "user", "subcarrier", "cell")
 _OURS = {"dropped_picks", "slot_done", "scaled_links"}
 """The keys that the loop adds to `info`."""
 
@@ -179,10 +180,10 @@ def _check_class(environment: Any) -> None:
     if not features or not all(isinstance(each, Feature) for each in features):
         raise InputError(f"{name}.features should list one noma_gym.Feature or more")
     for each in features:
-        if each.scope not in get_args(Scope) or not each.low < each.high:
+        if each.scope not in _SCOPES or not each.low < each.high:
             raise InputError(
                 f"{name}'s feature {each.name!r} should have low < high, and a scope out of "
-                f"{', '.join(get_args(Scope))}"
+                f"{', '.join(_SCOPES)}"
             )
     if len({each.name for each in features}) < len(features):
         raise InputError(f"two of {name}'s features have the same name")

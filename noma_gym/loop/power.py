@@ -1,7 +1,7 @@
 """The power stage when the agent or a user's function sets the power: only limits are enforced."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,10 +52,21 @@ def rounded_up(rate: float, target: float) -> float:
     return max(rate, target) if rate >= target * (1.0 - ROUNDING) else rate
 
 
+@inline
+def level_of(share: Any) -> Any:
+    """The level that asks for a share of a link's limit."""
+    return np.log1p(share * _TOP) / _NEPERS
+
+
+def share_of(levels: Floats) -> Floats:
+    """Return the shares of a link's limit that levels from 0 to 1 ask for."""
+    return np.expm1(_NEPERS * levels) / _TOP
+
+
 def to_levels(watts: Floats, limits: Limits) -> Floats:
     """Return the levels from 0 to 1 that `from_levels` turns into these watts."""
     shares = np.divide(watts, limits.link, out=np.zeros_like(watts), where=limits.link > 0.0)
-    return np.log1p(np.minimum(shares, 1.0) * _TOP) / _NEPERS
+    return level_of(np.minimum(shares, 1.0))
 
 
 @kernel

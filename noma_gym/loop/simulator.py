@@ -59,6 +59,10 @@ class Simulator(Worlds[S], ABC):
     """The action forms that only this family has, by name."""
     compiled = True
     """Whether `advance` runs no code of the user's, and so may run in threads."""
+    baselines_form: ClassVar[str] = ""
+    """The action form in which built-in policies play, unless the user names a form or a power."""
+    usual_remark: ClassVar[str] = ""
+    """What a table says of every policy that is not marked as distributed."""
     usual_power: ClassVar[str] = "power by the solver"
     """What a table says of a policy that got its power from `power_for`."""
 
