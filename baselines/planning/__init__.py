@@ -17,6 +17,8 @@ def planner_of(env_id: str) -> Planner:
 def member(family: Family, parameters: Parameters) -> Baseline:
     """Return the member of a family that has these parameters."""
     function = partial(family.function, **family.checked(parameters))
+    if family.remark:
+        return Baseline(partial(ByRule, function, remark=family.remark))
     if family.batched:
         return Baseline(partial(ByRule, partial(of_problems, function)))
     return Baseline(partial(ByFunction, function))

@@ -24,6 +24,9 @@ class Family(NamedTuple):
     """The values tried for each parameter. Tuning starts from the middle ones."""
     batched: bool = False
     """Whether the function takes the problems of a batch instead, and gives `Answers`."""
+    remark: str = ""
+    """What it knows in place of the problem. It then takes the batch and its rows, as a `Rule`
+    does, and is never `tuned`."""
 
     def checked(self, parameters: Parameters) -> Parameters:
         """Return parameters if they are this family's."""

@@ -66,6 +66,9 @@ def tune(task: Task, episodes: int, *, quiet: bool = False) -> Tuning:
         wrappers=task.wrapper_names(),
         seed=run.seed,
         episodes=run.episodes,
-        best=max(policies, key=lambda name: policies[name].validation_return),
+        best=max(
+            (name for name in policies if not families[name].remark),
+            key=lambda name: policies[name].validation_return,
+        ),
         policies=policies,
     )

@@ -3,7 +3,7 @@
 from noma_gym.base.errors import unknown
 from noma_gym.base.progress import progress_bar
 
-from . import complexity, hetnet, link, noma, overloaded
+from . import complexity, hetnet, link, multicell, noma, overloaded
 from .claims import Reproduction
 
 PAPERS = {
@@ -12,6 +12,7 @@ PAPERS = {
     "complexity": complexity,
     "hetnet": hetnet,
     "link": link,
+    "multicell": multicell,
 }
 
 

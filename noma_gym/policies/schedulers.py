@@ -17,6 +17,7 @@ from noma_gym.base.problem import (
     to_picks,
 )
 from noma_gym.base.registry import Method
+from noma_gym.base.settings import POWER_FORMS
 from noma_gym.base.validation import numbers, spread
 from noma_gym.loop.batch import Batch
 from noma_gym.radio.adaptation import AUTOMATIC
@@ -97,15 +98,16 @@ class Baseline(NamedTuple):
 class ByRule(Scheduler):
     """Asks a rule for all environments at once."""
 
-    def __init__(self, rule: Rule, batch: Batch) -> None:
+    def __init__(self, rule: Rule, batch: Batch, remark: str = "") -> None:
         super().__init__(batch)
-        self._rule, self.remark = rule, getattr(rule, "remark", "")
+        self._rule, self.remark = rule, getattr(rule, "remark", remark)
 
     def decide(self, rows: Bools) -> None:
         if not rows.any():
             return
         self.plan.picks[rows], power, schemes = self._rule(self.batch, rows)
         self.enter_schemes(rows, schemes)
+        self.has_power |= power is not None
         if len(self.plan.power) and power is not None:
             self.plan.power[rows] = power
         elif len(self.plan.power):
@@ -183,7 +185,7 @@ def by_method(method: Method, batch: Batch) -> Scheduler:
         scheduler = ByFunction(method.weights or method.function, batch)
     elif method.batched:
         scheduler = ByRule(partial(of_problems, method.batched), batch)
-    elif method.picks and batch.settings.action != "power":
+    elif method.picks and batch.settings.action not in POWER_FORMS:
         scheduler = _ByShortCut(method.picks, batch)
     else:
         scheduler = ByFunction(method.function, batch)
