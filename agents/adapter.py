@@ -17,6 +17,7 @@ from noma_gym.loop.vector import VectorEnv
 from noma_gym.policies.host import NORMALISERS, Host
 
 from .shape import Shape, shape_of
+from .sharing import AgentVecEnv
 
 
 def _seeds(seed: int | None, num_envs: int, twins: int) -> list[int | None]:
@@ -172,6 +173,15 @@ def vec_env_of(
     return WrappedVecEnv(task, num_envs, twins)
 
 
+def agents_of(
+    networks: NativeVecEnv | WrappedVecEnv, agents: str, local: bool, twins: int = 1
+) -> AgentVecEnv:
+    """Return networks in the local form as a vector of their agents."""
+    if not isinstance(networks, NativeVecEnv):
+        raise InputError("a vector of agents needs the native vector, which cannot hold wrappers")
+    return AgentVecEnv(networks, agents, local, twins)
+
+
 def make_vec_env(
     env_id: str,
     n_envs: int = 64,
@@ -179,13 +189,19 @@ def make_vec_env(
     *,
     wrappers: Any = (),
     num_threads: int = 1,
+    agents: str | None = None,
+    local_reward: bool = False,
     **settings: Any,
-) -> NativeVecEnv | WrappedVecEnv:
+) -> NativeVecEnv | WrappedVecEnv | AgentVecEnv:
     """Return `n_envs` environments for any Stable-Baselines3 algorithm. Row i gets seed + i.
 
     `settings` may hold a `render_mode`. With Gymnasium `wrappers` they step one after another,
-    and else all in one call.
+    and else all in one call. In MultiCell-v0, `agents="link"` or `"station"` gives a row for each
+    agent of each network, and `local_reward` pays each its own part.
     """
-    envs = vec_env_of(Task(env_id, settings, wrappers), n_envs, num_threads=num_threads)
+    if local_reward and not agents:
+        raise InputError("local_reward needs agents='link' or agents='station'")
+    task = Task(env_id, ({"action": "local"} if agents else {}) | settings, wrappers)
+    envs = vec_env_of(task, n_envs, num_threads=num_threads)
     envs.seed(seed)
-    return envs
+    return agents_of(envs, agents, local_reward) if agents else envs

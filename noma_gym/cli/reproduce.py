@@ -19,7 +19,9 @@ EXAMPLE = "noma --quick --out reproduction"
 def run(
     paper: Annotated[
         str | None,
-        typer.Argument(help="noma, overloaded, complexity, hetnet or link. [default: all]"),
+        typer.Argument(
+            help="noma, overloaded, complexity, hetnet, link or multicell. [default: all]"
+        ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use few instances.")] = False,
     out: Annotated[

@@ -13,6 +13,7 @@ from noma_gym.base.errors import InputError
 from noma_gym.base.plugins import PluginError
 from noma_gym.base.user_code import describe_failure
 from noma_gym.evaluation.outcomes import Outcomes, Tally, joined
+from noma_gym.loop.sharing import DISTRIBUTED
 from noma_gym.loop.simulator import Info
 from noma_gym.loop.task import Task, batch_of
 from noma_gym.policies.adapters import SchedulerPolicy
@@ -83,6 +84,7 @@ class Player:
     def remark(self) -> str:
         """What a table must say beside the label."""
         parts = [each for each in self._entry.remarks() if each not in self.label]
+        parts.append(self.batch.simulator.usual_remark * (DISTRIBUTED not in self.policy.remark))
         parts.append(self.policy.remark)
         parts.append("bypasses the action wrapper" * self._piloted)
         return "; ".join(filter(None, parts))

@@ -13,6 +13,7 @@ from noma_gym.base.user_code import reference_of
 from noma_gym.loop.task import Task, batch_of, checked_wrappers
 from noma_gym.policies.adapters import Policy
 from noma_gym.policies.making import baselines_of, trusted
+from noma_gym.policies.own import is_distributed
 from noma_gym.policies.schedulers import Baseline
 
 CHOICES = ("action", "power")
@@ -61,6 +62,10 @@ def entry_of(policy: Any) -> Entry:
 
 def _own_form(resolved: Any, task: Task) -> str | None:
     """Return the action form that an agent or a model was made for, if that can be told."""
+    if isinstance(resolved, str | Baseline):
+        return task.family.baselines_form or None
+    if is_distributed(resolved):
+        return "local" if "local" in task.family.settings_type.forms() else None
     space = getattr(resolved, "action_space", None)
     if named := getattr(resolved, "action_form", None) or getattr(space, "action_form", None):
         return named if named in task.family.settings_type.forms() else None
@@ -89,6 +94,9 @@ def task_for(entry: Entry, resolved: Any, task: Task) -> Task:
     changes, shared = dict(entry.settings), batch_of(task.single()).settings
     if "action" not in changes:
         given = "action" in shared.model_fields_set
+        is_ours = isinstance(resolved, str | Baseline)
+        given |= is_ours and ("power" in changes or "power" in shared.model_fields_set)
+        given &= not (shared.action == "power" and _own_form(resolved, task) == "local")
         if shared.action in POWER_FORMS and "power" in changes:
             changes["action"] = "assignment"
         elif shared.action == "weights" and _picks_users(resolved, task):

@@ -12,7 +12,9 @@ from noma_gym.base import registry
 from noma_gym.base.errors import InputError, unknown
 from noma_gym.base.user_code import import_named
 from noma_gym.loop.batch import simulator_type
+from noma_gym.loop.sharing import AGENTS, Team
 from noma_gym.policies.adapters import ModelPolicy, OneByOne, Policy, SchedulerPolicy
+from noma_gym.policies.distributed import Crowd, SharedModel, team_for
 from noma_gym.policies.host import Host
 from noma_gym.policies.own import OwnFunction, has_memory, instance_of, wanted_input
 from noma_gym.policies.schedulers import Baseline, by_method
@@ -140,9 +142,16 @@ def resolve(policy: Any, env_id: str) -> Any:
 def _own_policy(host: Host, source: Any) -> Policy:
     sample = instance_of(source)
     _check_usable(sample)
+    if hasattr(sample, "predict") and (team := team_for(sample, host.first)):
+        return ModelPolicy(host, source, SharedModel(sample, team))
     if hasattr(sample, "predict"):
         return (OneByOne if has_memory(source) else ModelPolicy)(host, source, sample)
     wanted, hint = wanted_input(sample)
+    if wanted in AGENTS:
+        crowd = Crowd(source, Team.of(host.first, wanted))
+        played = OneByOne(host, crowd, crowd)
+        played.source = source
+        return played
     policy: Policy
     if wanted == "observation":
         policy = OneByOne(host, source, sample)

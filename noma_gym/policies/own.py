@@ -13,6 +13,7 @@ from noma_gym.base.errors import InputError
 from noma_gym.base.problem import Solution
 from noma_gym.base.user_code import describe_failure
 from noma_gym.loop.batch import Batch
+from noma_gym.loop.sharing import AGENTS
 from noma_gym.policies.schedulers import ByFunction
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,13 +22,20 @@ _SAME_POWER = 0.01
 """Of all the power: a link that differs by less is not worth a warning."""
 
 
-def takes(what: Literal["problem", "observation"]) -> Callable[[Function], Function]:
+def takes(
+    what: Literal["problem", "observation", "link", "station"],
+) -> Callable[[Function], Function]:
     """Mark a function or a class as a policy that takes the problem, or the observation.
 
-    Without the mark, it gets the observation if its argument is named `obs` or `observation`.
+    In MultiCell-v0, `"link"` and `"station"` mark a distributed policy, which gets one agent's
+    observation. Without a mark, a policy gets the observation if its argument is named `obs` or
+    `observation`.
     """
-    if what not in ("problem", "observation"):
-        raise InputError(f"a policy takes 'problem' or 'observation', not {what!r}")
+    if what not in ("problem", "observation", *AGENTS):
+        raise InputError(
+            f"a policy takes 'problem' or 'observation', or if distributed 'link' or 'station', "
+            f"not {what!r}"
+        )
 
     def mark(policy: Any) -> Any:
         if inspect.ismethod(policy) or inspect.isbuiltin(policy):  # These take no attribute.
@@ -36,6 +44,11 @@ def takes(what: Literal["problem", "observation"]) -> Callable[[Function], Funct
         return policy
 
     return mark
+
+
+def is_distributed(policy: Any) -> bool:
+    """Whether a function or a class is marked as the policy of one agent."""
+    return callable(policy) and wanted_input(policy)[0] in AGENTS
 
 
 def wanted_input(function: Any) -> tuple[str, str]:

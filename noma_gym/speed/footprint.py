@@ -10,6 +10,7 @@ import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -52,17 +53,18 @@ def cold_start_megacarts(env_id: str) -> float:
     return statistics.median(carts) / 1e6
 
 
-def _print_megabytes(env_id: str, num_envs: int, steps: int) -> None:
-    step = vector_stepping(env_id, num_envs)
+def _print_megabytes(env_id: str, num_envs: int, steps: int, **settings: Any) -> None:
+    step = vector_stepping(env_id, num_envs, **settings)
     for count in (min(50, steps // num_envs // 4), steps // num_envs):
         for _ in range(count):
             step()
         print(psutil.Process().memory_info().rss / 1e6)
 
 
-def megabytes(env_id: str, num_envs: int, steps: int) -> tuple[float, float]:
+def megabytes(env_id: str, num_envs: int, steps: int, **settings: Any) -> tuple[float, float]:
     """Return a process's resident memory with a vector environment, before and after `steps`."""
-    code = f"from {__name__} import _print_megabytes as run; run({env_id!r}, {num_envs}, {steps})"
+    call = f"run({env_id!r}, {num_envs}, {steps}, **{settings!r})"
+    code = f"from {__name__} import _print_megabytes as run; {call}"
     before, after = map(float, _run(code).split())
     return before, after
 

@@ -36,12 +36,15 @@ def _episode(env_id: str) -> int:
     return simulator_type(env_id).settings_type.model_fields["episode_length"].default
 
 
+def _named(settings: dict[str, Any]) -> str:
+    return "".join(f", {name}={value}" for name, value in settings.items())
+
+
 def _step(env_id: str, limit: float | None, **settings: Any) -> Workload:
     def measure() -> float:
         return time_ratio(stepping(env_id, **settings), cart(), max(_episode(env_id), 200))
 
-    given = "".join(f", {name}={value}" for name, value in settings.items())
-    return Workload(f"{env_id}: step{given}", "carts", limit, measure)
+    return Workload(f"{env_id}: step{_named(settings)}", "carts", limit, measure)
 
 
 def _open_stages() -> Iterator[Workload]:
@@ -74,14 +77,14 @@ def _step_over_parent(env_id: str, parent: str) -> Workload:
     return Workload(f"{env_id}: step over that of {parent}", "times", 3, measure)
 
 
-def _vector_step(env_id: str, limit: float | None, *, bound: bool = True) -> Workload:
+def _vector_step(env_id: str, limit: float | None, **settings: Any) -> Workload:
     def measure() -> float:
         # A restart takes a step of its own, in which no environment moves.
         slots = _episode(env_id)
-        carts = time_ratio(vector_stepping(env_id, _VECTOR, bound=bound), cart(), slots + 1)
+        carts = time_ratio(vector_stepping(env_id, _VECTOR, **settings), cart(), slots + 1)
         return carts * (slots + 1) / (slots * _VECTOR)
 
-    name = f"{env_id}: step per env of {_VECTOR}" + ", bound=False" * (not bound)
+    name = f"{env_id}: step per env of {_VECTOR}{_named(settings)}"
     return Workload(name, "carts", limit, measure)
 
 
@@ -96,13 +99,13 @@ def _scaling(env_id: str, num_envs: int, **sizes: int) -> Workload:
     return Workload(f"{env_id}: step with 10 × {' and '.join(sizes)}", "times", 15, measure)
 
 
-def _noma_solve(method: str, limit: float) -> Workload:
+def _solve(env_id: str, method: str, limit: float, **settings: Any) -> Workload:
     def measure() -> float:
-        env: Any = gymnasium.make("NomaWsr-v0", num_users=30, max_users_per_subcarrier=3).unwrapped
+        env: Any = gymnasium.make(env_id, **settings).unwrapped
         cycle = itertools.cycle([env.problem() for seed in range(200) if env.reset(seed=seed)])
         return time_ratio(lambda: solve(next(cycle), method), cart(), 200)
 
-    return Workload(f"NomaWsr-v0: solve {method}, 30 users, M = 3", "carts", limit, measure)
+    return Workload(f"{env_id}: solve {method}{_named(settings)}", "carts", limit, measure)
 
 
 def _whms_period() -> float:
@@ -156,6 +159,24 @@ def _with_exact_power(env_id: str) -> Iterator[Workload]:
         yield Workload(f"{env_id}: solver's speed over CVXPY's", "times", 100, measure, True)
 
 
+def _many_cells() -> Iterator[Workload]:
+    env_id, large = "MultiCell-v0", {"num_cells": 100, "num_users": 1_000, "action": "power"}
+
+    def growth() -> float:
+        times = time_ratio(stepping(env_id, **large), stepping(env_id, action="power"), 50)
+        return times / (100 * 1_000 / (5 * 20))
+
+    yield _step(env_id, 5, action="power")
+    yield _vector_step(env_id, 2, action="power")
+    yield _step(env_id, 20)
+    yield _solve(env_id, "search", 30)
+    yield Workload(f"{env_id}: growth to 1,000 links, over that of the gains", "times", 1, growth)
+    memory = partial(footprint.megabytes, env_id, 1, 60, **large)
+    yield Workload(
+        f"{env_id}: process with 100 cells, 1,000 links", "MB", 1_000, lambda: memory()[1]
+    )
+
+
 def _training_share() -> float:
     return registry.load_from_agents("timing:environment_percent")("NomaWsr-v0")
 
@@ -168,8 +189,8 @@ def workloads(against: str = "") -> Iterator[Workload]:
     yield _vector_step("NomaWsr-v0", 0.3, bound=False)
     yield _scaling("NomaWsr-v0", 64, num_users=10)
     yield _scaling("NomaWsr-v0", 64, num_subcarriers=10)
-    yield _noma_solve("optimal", 10)
-    yield _noma_solve("jspa", 50)
+    for method, limit in (("optimal", 10), ("jspa", 50)):
+        yield _solve("NomaWsr-v0", method, limit, num_users=30, max_users_per_subcarrier=3)
     yield Workload("NomaWsr-v0: two threads over one, 1,024 envs", "times", 1.6, _two_threads, True)
     yield _evaluation("greedy", 3)
     yield _evaluation("optimal", 5)
@@ -201,6 +222,7 @@ def workloads(against: str = "") -> Iterator[Workload]:
     yield _vector_step("NomaLink-v0", 4)
     yield from _with_exact_power("NomaQos-v0")
     yield from _with_exact_power("NomaUplink-v0")
+    yield from _many_cells()
     yield Workload("Trace of 100 MB: peak memory", "times", 3, footprint.trace_memory_ratio)
     yield Workload(
         "Two jobs: speed-up over plain processes'", "%", 85, percent_of_plain_speed_up, True
