@@ -12,6 +12,8 @@ from noma_gym.base.settings import POWER_FORMS
 from noma_gym.loop.actions import ActionForm
 from noma_gym.loop.batch import Batch
 from noma_gym.loop.forms import new_form
+from noma_gym.loop.sharing import Team
+from noma_gym.policies.distributed import SharedModel
 from noma_gym.policies.making import shipped_agents
 from noma_gym.policies.schedulers import Scheduler
 
@@ -118,7 +120,8 @@ class Agent:
             self.record.get("warm_start"),
             self.record.get("base_env") or self.record.get("env"),
         )
-        parts = [f"warm start: imitated {teacher}"] if teacher else []
+        how = "gradient of the rates" if teacher == "gradient" else f"imitated {teacher}"
+        parts = [f"warm start: {how}"] if teacher else []
         parts += [f"trained behind {_comparable(each)}" for each in self.record.get("wrappers", ())]
         if env_id != batch.env_id:
             parts.append(f"trained on {env_id}")
@@ -127,7 +130,7 @@ class Agent:
             parts.append(f"trained with other settings: {', '.join(other[:_MOST_NAMED])}{more}")
         return "; ".join(parts)
 
-    def _actor(self, batch: Batch, form: ActionForm) -> Actor:
+    def _actor(self, batch: Batch, form: ActionForm) -> Any:
         offered = {feature.name: feature.scope for feature in form.layout.features}
         wanted = self.network.blueprint.features
         if missing := [name for name, scope in wanted.items() if offered.get(name) != scope]:
@@ -136,14 +139,19 @@ class Agent:
                 f"{', '.join(missing[:4])}, which {batch.env_id} does not show with these settings"
             )
         shape, remark = shape_of(form, self.action_form), self._remark(batch)
-        return Actor(self.network, shape, remark, own_scale=not self.observation_wrappers)
+        if self.action_form != "local":
+            return Actor(self.network, shape, remark, own_scale=not self.observation_wrappers)
+        team = Team(form.layout, 1)
+        shared = SharedModel(Actor(self.network, shape._replace(layout=team.layout)), team)
+        shared.remark = "; ".join(filter(None, [shared.remark, remark]))
+        return shared
 
     def fits(self, batch: Batch) -> bool:
         """Whether its actions are those of a batch as they are."""
         alike = self.network.blueprint.schemes == (batch.form.num_schemes > 0)
         return alike and self.action_form == batch.settings.action
 
-    def model_for(self, batch: Batch) -> Actor:
+    def model_for(self, batch: Batch) -> Any:
         """Return a model for environments in the agent's own action form."""
         return self._actor(batch, batch.form)
 

@@ -6,29 +6,21 @@ run as vector instructions, which is several times faster on a CPU.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from noma_gym.loop.layout import Layout
 
+from .graph import Forecast, Round
+from .layers import Dense
+
 HIDDEN = -1e9
 """A logit that is never chosen, and still finite."""
 CONTESTS = 2
 _PRIZES = 4
-
-
-class Dense(nn.Linear):
-    """A linear layer over the first axis."""
-
-    def forward(self, input: Tensor) -> Tensor:
-        flat = input.flatten(1)
-        mixed = (
-            self.weight @ flat
-            if self.bias is None
-            else torch.addmm(self.bias[:, None], self.weight, flat)
-        )
-        return mixed.unflatten(1, input.shape[1:])
+_OF_GRAPH = ("path", "pair")
 
 
 class Mixer(nn.Module):
@@ -78,9 +70,12 @@ class Encoder(nn.Module):
         self, features: Mapping[str, str], width: int, layers: int, extra_inputs: int = 0
     ) -> None:
         super().__init__()
-        self.features = dict(features)
-        self.embedding = Dense(len(features) + extra_inputs, width)
-        self.mixers = nn.ModuleList(Mixer(width) for _ in range(layers))
+        self.features = {name: scope for name, scope in features.items() if scope not in _OF_GRAPH}
+        self.forecast = Forecast() if layers and "path" in features.values() else None
+        inputs = len(self.features) + extra_inputs + (self.forecast is not None)
+        self.embedding = Dense(inputs, width)
+        layer = Round if self.forecast else Mixer
+        self.mixers = nn.ModuleList(layer(width) for _ in range(layers))
 
     def forward(
         self, observations: Tensor, layout: Layout, *extra: Tensor
@@ -91,7 +86,7 @@ class Encoder(nn.Module):
         """
         blocks = layout.split(observations)
         present = blocks.get("present", observations.new_ones(len(observations), layout.num_users))
-        if "repeat_bits" in blocks:  # NomaQueues-v0, which has no HARQ, lets anybody be picked.
+        if "repeat_bits" in blocks or self.forecast:  # NomaQueues-v0 lets anybody be picked.
             present = present * blocks.get("waiting", 1.0)
         present = present.T.contiguous()
         views = {
@@ -102,10 +97,15 @@ class Encoder(nn.Module):
         }
         inputs = [views[scope](blocks[name]) for name, scope in self.features.items()]
         inputs += [views["link"](block) for block in extra]
+        context: tuple[Any, ...] = (present,)
+        if self.forecast:
+            gains = self.forecast(blocks["gain"], blocks["mean_gain"])
+            inputs.append(0.5 * gains.own.log10() - 1.0)
+            context = gains, blocks["weight"].T * present
         inputs = [3.0 * block.contiguous() for block in inputs]
         links = self.embedding(torch.stack(torch.broadcast_tensors(present, *inputs)[1:])).relu()
         for mixer in self.mixers:
-            links = mixer(links, present)
+            links = mixer(links, *context)
         return links, present
 
 

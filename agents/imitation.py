@@ -1,6 +1,7 @@
 """A warm start: fitting the network to a baseline's decisions."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,17 +14,13 @@ from .network import Network
 from .picks import Picks
 from .recipe import Recipe
 from .schemes import WithSchemes
-from .shape import Shape
 
 _MINIBATCH = 64
 _LEARNING_RATE = 3e-3
 _MAX_NUMBERS = 300_000_000
 
 
-def _record(
-    envs: VecEnv, recipe: Recipe, seed: int, advance: Callable[..., None]
-) -> tuple[Tensor, Tensor]:
-    envs.seed(seed)
+def _record(envs: VecEnv, recipe: Recipe, advance: Callable[..., None]) -> tuple[Tensor, Tensor]:
     teacher, observations = make_policy(recipe.warm_start, envs), np.asarray(envs.reset())
     steps = min(recipe.imitation_steps, _MAX_NUMBERS // observations.shape[1])
     seen, done = [], []
@@ -37,16 +34,10 @@ def _record(
     return torch.from_numpy(np.concatenate(seen)), torch.from_numpy(np.concatenate(done))
 
 
-def imitate(
-    network: Network,
-    shape: Shape,
-    envs: VecEnv,
-    recipe: Recipe,
-    seed: int,
-    advance: Callable[..., None],
-) -> None:
+def imitate(network: Network, envs: Any, recipe: Recipe, advance: Callable[..., None]) -> None:
     """Make the teacher's actions likely, in the states that the teacher reaches."""
-    observations, actions = _record(envs, recipe, seed, advance)
+    observations, actions = _record(envs, recipe, advance)
+    shape = envs.shape
     epochs = (
         torch.randperm(len(actions)).split(_MINIBATCH) for _ in range(recipe.imitation_epochs)
     )

@@ -14,7 +14,8 @@ from noma_gym.base.validation import Checked, Count
 from noma_gym.loop.layout import Scope
 
 from . import picks
-from .encoder import CONTESTS, HIDDEN, Dense, Encoder, pooled
+from .encoder import CONTESTS, HIDDEN, Encoder, pooled
+from .layers import Dense
 from .schemes import SchemeHead, WithSchemes
 from .shape import Shape
 
@@ -32,12 +33,21 @@ _CRITIC_LINK_WIDTH = 16
 class Blueprint(Checked):
     """All that is needed to build a network again."""
 
-    action: Literal["assignment", "scores", "sequential", "shares", "power", "weights", "schemes"]
+    action: Literal[
+        "assignment", "scores", "sequential", "shares", "power", "weights", "schemes", "local"
+    ]
     features: dict[str, Scope]
     width: Annotated[Count, Field(le=1024, multiple_of=CONTESTS)]
     layers: Annotated[Count, Field(le=32)]
     schemes: bool = False
     """Whether it chooses coding schemes."""
+
+    @property
+    def picks_one_subband(self) -> bool:
+        """Whether it sets the power of a link of MultiCell-v0, which has one subband."""
+        return self.action == "local" or (
+            self.action == "power" and "path" in self.features.values()
+        )
 
 
 def blueprint_for(
@@ -52,6 +62,8 @@ def blueprint_for(
             f"the shared network chooses coding schemes with action={' or '.join(WITH_SCHEMES)}; "
             f"with action={shape.action}, set choose_schemes=False"
         )
+    if shape.action == "local" and shape.layout.num_users > 1:
+        raise InputError("with action=local the shared network needs an agent for each link")
     sizes = {"width": width, "layers": layers, "schemes": shape.num_schemes > 0}
     return Blueprint(action=shape.action, features=features, **sizes)  # type: ignore[arg-type]
 
@@ -115,6 +127,29 @@ class Squashed(Scores):
         return super().score(actions.clamp(-_EDGE, _EDGE).atanh())
 
 
+class OneLevel:
+    """For each user, one subband or silence, and a level of power on it.
+
+    The arguments are batch × users × subbands.
+    """
+
+    def __init__(self, logits: Tensor, mean: Tensor, log_std: Tensor) -> None:
+        self.choice = Categorical(logits=functional.pad(logits, (0, 1)), validate_args=False)
+        self.levels = Normal(mean, log_std.exp(), validate_args=False)
+
+    def sample(self, deterministic: bool = False) -> Tensor:
+        levels = self.levels.mean if deterministic else self.levels.sample()
+        chosen = self.choice.logits.argmax(2) if deterministic else self.choice.sample()
+        on = functional.one_hot(chosen, levels.shape[2] + 1)[..., :-1] > 0
+        return torch.where(on, levels.sigmoid().clamp(1.0 - _EDGE, _EDGE), -1.0).flatten(1)
+
+    def score(self, actions: Tensor) -> tuple[Tensor, Tensor]:
+        levels = actions.reshape(self.levels.mean.shape)
+        of_choice = self.choice.log_prob(functional.pad(levels, (0, 1)).argmax(2))
+        of_level = self.levels.log_prob(levels.clamp(1.0 - _EDGE, _EDGE).logit()) * (levels > 0.0)
+        return of_choice.sum(1) + of_level.sum((1, 2)), self.choice.entropy().sum(1)
+
+
 class Critic(nn.Module):
     """A state's value. It mixes no links, so it costs little beside the policy."""
 
@@ -145,7 +180,8 @@ class Network(nn.Module):
         super().__init__()
         self.blueprint, width = blueprint, blueprint.width
         self.encoder = Encoder(blueprint.features, width, blueprint.layers)
-        self.head = Dense(width, picks.OUTPUTS if blueprint.action == "assignment" else 2)
+        outputs = 3 if blueprint.picks_one_subband else 2
+        self.head = Dense(width, picks.OUTPUTS if blueprint.action == "assignment" else outputs)
         with torch.no_grad():
             self.head.weight *= 0.05
             self.head.bias.zero_()
@@ -174,6 +210,10 @@ class Network(nn.Module):
             blocks = shape.layout.split(observations)
             logits = 4.0 * (outputs[..., 0] * blocks["turn"][..., None]).sum(1)
             return Choice(functional.pad(logits + HIDDEN * (1.0 - blocks["allowed"]), (0, 1)))
+        if self.blueprint.picks_one_subband:
+            logits, mean, log_std = outputs.transpose(1, 2).unbind(-1)
+            logits = 4.0 * logits + HIDDEN * (1.0 - present[..., None])
+            return OneLevel(logits, mean + _FIRST_LEVEL, (log_std - 1.0).clamp(-4.0, 0.0))
         if shape.action == "shares":
             mean, log_std = outputs.mean(1).unbind(-1)
             mean = (mean + HIDDEN * (1.0 - present)).log_softmax(-1).clamp(min=-12.0) - 1.0

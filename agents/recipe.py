@@ -17,7 +17,7 @@ from .network import WITH_SCHEMES
 Algorithm = Literal["ppo", "maskable-ppo", "sac", "dqn"]
 _SPELLINGS = {"ppo": "ppo", "maskableppo": "maskable-ppo", "sac": "sac", "dqn": "dqn"}
 _FORMS = {
-    "ppo": ("assignment", "scores", "sequential", "shares", "power", "weights", "schemes"),
+    "ppo": ("assignment", "scores", "sequential", "shares", "power", "weights", "schemes", "local"),
     "maskable-ppo": ("sequential", "assignment"),
     "sac": ("scores", "power", "weights"),
     "dqn": ("sequential",),
@@ -61,6 +61,8 @@ class Recipe(Checked):
             raise InputError(
                 f"{self.algo} needs action={' or '.join(_FORMS[self.algo])}, not {self.action}"
             )
+        if self.action == "local" and self.warm_start:
+            raise InputError("action=local takes no warm start")
         if self.num_envs % self.twins:
             raise InputError(
                 f"num_envs ({self.num_envs}) should be a multiple of twins ({self.twins})"
@@ -112,5 +114,7 @@ def recipe_for(
         keys |= book.get(_SPELLINGS[plain], {}) | {"algo": _SPELLINGS[plain]}
     keys["action"] = action or keys["action"]
     keys |= book.get(keys["action"], {}) | book.get(f"{keys['algo']} {keys['action']}", {})
+    if keys["warm_start"] == "gradient" and keys["action"] != "power":
+        keys |= {name: book["default"][name] for name in ("warm_start", "learning_rate", "steps")}
     keys |= book.get(f"{env_id} {keys['action']}", {}) if keys["algo"] == "ppo" else {}
     return Recipe(**keys | dict(changes))

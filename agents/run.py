@@ -136,7 +136,7 @@ class Run:
         recipe, reference = self.plan.recipe, self.reference
         curve = self.curve[1:] if len(self.curve) > 2 and not recipe.warm_start else self.curve
         steps, returns = ([point[key] for point in curve] for key in ("steps", "return"))
-        label = recipe.algo + f" after imitating {recipe.warm_start}" * bool(recipe.warm_start)
+        label = recipe.algo + f", warm start by {recipe.warm_start}" * bool(recipe.warm_start)
         level = Series(reference["policy"], [0, steps[-1]], [reference["return"]] * 2, dashed=True)
         chart = Chart(
             self.plan.env,

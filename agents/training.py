@@ -21,10 +21,11 @@ from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.seeds import TRAINING_SEED, VALIDATION_SEED
 from noma_gym.loop.task import Task, batch_of
 
-from .adapter import vec_env_of
+from .adapter import agents_of, vec_env_of
 from .agent import Agent
 from .algorithms import new_model
 from .events import EventFile
+from .gradient import GRADIENT, climb
 from .imitation import imitate
 from .opening import Request, open_run
 from .run import Plan, Run
@@ -98,9 +99,12 @@ def _carry_out(run: Run, task: Task, quiet: bool) -> None:
     check_size(
         "users × subcarriers × the recipe's num_envs or minibatch", links, _MAX_LINKS_AT_ONCE
     )
-    envs = vec_env_of(
+    envs: Any = vec_env_of(
         drill, recipe.num_envs, recipe.twins, infos=False, bootstrap=recipe.bootstraps
     )
+    if recipe.action == "local":
+        own_reward = "reward" in batch_of(drill.single()).settings.plugins()
+        envs = agents_of(envs, "link", not own_reward, recipe.twins)
     seeds = np.random.default_rng([plan.seed, done]).integers(TRAINING_SEED, size=4).tolist()
     torch.manual_seed(seeds[0])
     with warnings.catch_warnings():
@@ -113,9 +117,10 @@ def _carry_out(run: Run, task: Task, quiet: bool) -> None:
         run.load_into(model)
     elif recipe.warm_start:
         pupils = vec_env_of(drill, 32, infos=False, bootstrap=False)
-        with progress_bar(f"Imitating {recipe.warm_start}", 1, quiet=quiet) as advance:
+        pupils.seed(TRAINING_SEED + seeds[3])
+        with progress_bar(f"Warm start by {recipe.warm_start}", 1, quiet=quiet) as advance:
             network: Any = model.policy.network
-            imitate(network, envs.shape, pupils, recipe, TRAINING_SEED + seeds[3], advance)
+            (climb if recipe.warm_start == GRADIENT else imitate)(network, pupils, recipe, advance)
     run.reference = run.reference or _reference(plan, task)
     with progress_bar("Training", recipe.steps, quiet=quiet) as monitor.advance:
         model.set_logger(Logger(None, []))
