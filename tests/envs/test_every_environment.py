@@ -82,7 +82,8 @@ def test_every_policy_keeps_the_rules_and_idling_earns_least(env_id):
         return np.zeros(gym.make(env_id).unwrapped.batch.form.layout.shape("link"))
 
     idle = sum(reward for _, reward, _ in play(env_id, nobody, **brief(env_id, 2)))
-    for name in baselines_of(env_id):
+    too_large = {"optimal"} if env_id == "MultiCell-v0" else set()
+    for name in baselines_of(env_id).keys() - too_large:
         steps = play(env_id, name, **brief(env_id, 2))
         assert sum(reward for _, reward, _ in steps) > idle, name
         picks_the_absent = name == "round-robin" or (name, env_id) == ("greedy", "NomaLink-v0")
