@@ -24,7 +24,7 @@ BY_USER = ("shares", "weights")
 WITH_SCHEMES = ("assignment", "schemes")
 """The action forms in which the network can choose coding schemes."""
 _LEAST_SHARE = 1e-6
-_EDGE = 1.0 - 1e-4
+_EDGE, _REACH = 1.0 - 1e-4, 3.0
 _FIRST_LEVEL = 0.5
 """Where an untrained network's power starts, before the squash: links are on, at low power."""
 _CRITIC_LINK_WIDTH = 16
@@ -119,6 +119,10 @@ class Shares(Scores):
 class Squashed(Scores):
     """Normal numbers under tanh, for the forms in which an action's size matters."""
 
+    def __init__(self, mean: Tensor, log_std: Tensor, counted: Tensor) -> None:
+        # Far past the edge, a draw could not be told from its action, and its odds would explode.
+        super().__init__(_REACH * (mean / _REACH).tanh(), log_std.clamp(-3.0, -0.7), counted)
+
     def sample(self, deterministic: bool = False) -> Tensor:
         return super().sample(deterministic).tanh().clamp(-_EDGE, _EDGE)
 
@@ -135,7 +139,8 @@ class OneLevel:
 
     def __init__(self, logits: Tensor, mean: Tensor, log_std: Tensor) -> None:
         self.choice = Categorical(logits=functional.pad(logits, (0, 1)), validate_args=False)
-        self.levels = Normal(mean, log_std.exp(), validate_args=False)
+        mean = 2.0 * _REACH * (mean / (2.0 * _REACH)).tanh()  # As in `Squashed`.
+        self.levels = Normal(mean, log_std.clamp(-2.0, -0.3).exp(), validate_args=False)
 
     def sample(self, deterministic: bool = False) -> Tensor:
         levels = self.levels.mean if deterministic else self.levels.sample()
@@ -213,16 +218,16 @@ class Network(nn.Module):
         if self.blueprint.picks_one_subband:
             logits, mean, log_std = outputs.transpose(1, 2).unbind(-1)
             logits = 4.0 * logits + HIDDEN * (1.0 - present[..., None])
-            return OneLevel(logits, mean + _FIRST_LEVEL, (log_std - 1.0).clamp(-4.0, 0.0))
+            return OneLevel(logits, mean + _FIRST_LEVEL, log_std - 1.0)
         if shape.action == "shares":
             mean, log_std = outputs.mean(1).unbind(-1)
             mean = (mean + HIDDEN * (1.0 - present)).log_softmax(-1).clamp(min=-12.0) - 1.0
             return Shares(mean, (log_std - 1.5).clamp(-4.0, 0.0), present)
         if shape.action == "weights":
             mean, log_std = outputs.mean(1).unbind(-1)
-            return Squashed(mean, (log_std - 1.0).clamp(-4.0, 0.0), present)
+            return Squashed(mean, log_std - 1.0, present)
         mean, log_std = outputs.transpose(1, 2).flatten(1, 2).unbind(-1)
         counted = present.repeat_interleave(shape.layout.num_subcarriers, dim=1)
         if shape.action == "power":
-            return Squashed(mean + _FIRST_LEVEL, (log_std - 1.5).clamp(-4.0, 0.0), counted)
+            return Squashed(mean + _FIRST_LEVEL, log_std - 1.5, counted)
         return Scores(mean, (log_std - 1.0).clamp(-4.0, 1.0), counted)

@@ -14,7 +14,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from noma_gym.base.errors import check_size
+from noma_gym.base.errors import InputError, check_size
 from noma_gym.base.locks import locked_folder
 from noma_gym.base.progress import progress_bar
 from noma_gym.evaluation.episodes import Player
@@ -69,6 +69,11 @@ class _Monitor(BaseCallback):
         self._saved_at = time.perf_counter()
 
     def _on_rollout_start(self) -> None:
+        if not next(self.model.policy.parameters()).isfinite().all():  # A NaN soon reaches all.
+            raise InputError(
+                f"training diverged; {self._run.folder} keeps the best agent so far. Try a lower "
+                "rate, as in --recipe learning_rate=3e-4, or a reward of order 1"
+            )
         since = self.model.num_timesteps - self._run.latest["steps"]
         overdue = time.perf_counter() - self._saved_at > _LONGEST_GAP_S
         if since >= self._run.plan.recipe.steps / _CHECKPOINTS or (since and overdue):

@@ -23,7 +23,8 @@ PRETRAINED = "pretrained"
 _PLANNING = "noma_gym.baselines.planning"
 _registered: dict[str, Any] = {}
 _FIRST_IDS = list(registry.ENVIRONMENTS)[:8]
-"""Only their policies' names are refused at once, so that no later baseline breaks a program."""
+_LATER_NAMES = {"predictive", "ofdma-cover", "demand-shares"}
+"""Those environments got these policies later, so a program may have its own of the same name."""
 
 
 def baselines_of(env_id: str) -> dict[str, Baseline]:
@@ -46,7 +47,8 @@ def shipped_agents(env_id: str) -> list[Path]:
     """Return the checkpoints behind an environment's `pretrained`, without importing torch."""
     spec = find_spec("noma_gym.agents")
     folder = Path(spec.origin).parent / PRETRAINED if spec and spec.origin else Path(PRETRAINED)
-    return sorted(folder.glob(f"{glob.escape(env_id)}.*safetensors"))
+    found = folder.glob(f"{glob.escape(env_id)}.*safetensors")
+    return sorted(found, key=lambda path: (path.stem == env_id, path))
 
 
 def policy_names(env_id: str) -> list[str]:
@@ -102,7 +104,7 @@ def register_policy(name: str, policy: Any) -> None:
     """
     if not isinstance(name, str) or not name:
         raise InputError(f"a policy's name should be text, not {name!r}")
-    if any(name in policy_names(each) for each in _FIRST_IDS):
+    if name not in _LATER_NAMES and any(name in policy_names(each) for each in _FIRST_IDS):
         raise InputError(f"{name!r} is a built-in policy; choose another name")
     _check_usable(policy)
     _registered[name] = policy
@@ -111,7 +113,7 @@ def register_policy(name: str, policy: Any) -> None:
 def resolve(policy: Any, env_id: str) -> Any:
     """Return a built-in name as it is, and anything else as the function or model it stands for."""
     if isinstance(policy, str) and policy in _registered:
-        if policy in policy_names(env_id):
+        if policy in policy_names(env_id) and policy not in _LATER_NAMES:
             raise InputError(
                 f"{policy!r} is a built-in policy of {env_id}; register yours under another name"
             )
