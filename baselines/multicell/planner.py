@@ -12,8 +12,9 @@ from noma_gym.base.problem import Answers
 from noma_gym.envs.multicell.problem import MultiCellProblem
 from noma_gym.loop.batch import Batch
 from noma_gym.loop.sharing import DISTRIBUTED
+from noma_gym.policies.schedulers import ByRule
 
-from ..planning.families import Family, Parameters, Planner
+from ..planning.families import Family, Parameters, Planner, in_batches
 from ..planning.oracles import Peeking
 from .batches import follow_all
 from .distributed import at_random, best_response, locally, pricing
@@ -61,7 +62,7 @@ PLANNER = Planner(
                 "other_trust": _TRUST,
                 "headroom_db": (-6.0, -3.0, 0.0, 3.0, 6.0),
             },
-            batched=True,
+            in_batches,
         ),
         "pricing": Family(
             partial(locally, pricing),
@@ -71,12 +72,14 @@ PLANNER = Planner(
                 "inertia": (0.0, 0.15, 0.3, 0.5, 0.7),
                 "headroom_db": (-2.0, 0.0, 1.0, 2.0, 4.0),
             },
-            remark=DISTRIBUTED,
+            partial(ByRule, remark=DISTRIBUTED),
+            may_be_tuned=False,
         ),
         "best-response": Family(
             partial(locally, best_response),
             {"chance": _CHANCE, "target_db": (20.0, 25.0, 30.0, 33.0, 36.0, 40.0, 50.0)},
-            remark=DISTRIBUTED,
+            partial(ByRule, remark=DISTRIBUTED),
+            may_be_tuned=False,
         ),
     },
     _oracle,

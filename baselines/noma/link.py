@@ -15,7 +15,7 @@ from noma_gym.loop.batch import Batch
 from noma_gym.radio.adaptation import new_menu
 from noma_gym.radio.harq import Known
 
-from ..planning.families import Family, Parameters, Planner
+from ..planning.families import Family, Parameters, Planner, in_batches
 from ..planning.oracles import Peeking
 from ..planning.prediction import Possible, possible_gains
 from .link_search import Outlook, new_tally, search
@@ -144,9 +144,9 @@ def round_robin(batch: Batch, rows: Bools) -> Answers:
 
 PLANNER = Planner(
     {
-        "olla": Family(proportional_fair, {}, batched=True),
-        "m-lwdf": Family(m_lwdf, {}, batched=True),
-        "earliest-deadline": Family(earliest_deadline, {}, batched=True),
+        "olla": Family(proportional_fair, {}, in_batches),
+        "m-lwdf": Family(m_lwdf, {}, in_batches),
+        "earliest-deadline": Family(earliest_deadline, {}, in_batches),
         "predictive": Family(
             predictive,
             {
@@ -156,7 +156,7 @@ PLANNER = Planner(
                 "doubt": (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0),
                 "backoff_db": (-3.0, -2.0, -1.0, -0.5, 0.0, 1.0, 2.0),
             },
-            batched=True,
+            in_batches,
         ),
     },
     _oracle,

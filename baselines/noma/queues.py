@@ -1,6 +1,6 @@
 """Classical schedulers for NomaQueues-v0. Each takes the problems of a whole batch."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,12 +10,17 @@ from scipy.special import ndtr
 
 from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.jit import inline, kernel
+from noma_gym.base.numerics import LN2
 from noma_gym.base.problem import IDLE, Answers
 from noma_gym.envs.noma.problem import QueueProblem
 from noma_gym.loop.batch import Batch
+from noma_gym.policies.schedulers import ByRule, Scheduler
 
-from ..planning.families import Family, Parameters, Planner
-from ..planning.oracles import Rollout
+from ..planning.families import Family, Parameters, Planner, in_batches
+from ..planning.memory import Remembering
+from ..planning.oracles import Peeking
+from ..planning.prediction import forecast
+from . import queue_search
 from .gradient import jspa_batch
 
 
@@ -116,7 +121,6 @@ def _drain(offer: _Offer, picks: Ints, pairing: float) -> None:
 
 def drain(
     problem: QueueProblem,
-    true_gains: Floats | None = None,
     *,
     haste: float,
     fairness: float,
@@ -125,11 +129,8 @@ def drain(
 ) -> Answers:
     """Greedy by expected urgent bits, taking each pick off the queue and weighing its risk."""
     sent = problem.gains * 10.0 ** (-problem.rate_backoff_db / 10.0)
-    if true_gains is None:  # A normal law in place of the Rice amplitude.
-        foretold, rest = _predicted(problem)
-        chance = ndtr((np.sqrt(foretold + rest / 2) - np.sqrt(sent)) / np.sqrt(rest / 2 + 1e-300))
-    else:
-        chance = (true_gains >= sent).astype(np.float64)
+    foretold, rest = _predicted(problem)  # A normal law stands in for the Rice amplitude.
+    chance = ndtr((np.sqrt(foretold + rest / 2) - np.sqrt(sent)) / np.sqrt(rest / 2 + 1e-300))
     bits = _bits(problem, sent)
     mean_bits = np.maximum(bits.mean(axis=-1, keepdims=True), 1e-30)
     worth = mean_bits**-fairness * _urgency(problem, haste)
@@ -142,17 +143,55 @@ def drain(
     return Answers(picks)
 
 
-def _drain_knowing(parameters: Parameters, batch: Batch, rows: Bools) -> Answers:
+def _searched(
+    problem: QueueProblem, gains: Floats, spread: Floats, haste: float, fairness: float
+) -> Answers:
+    count, users, subcarriers = gains.shape
+    to_snr = problem.max_power_w / subcarriers / problem.noise_w.flat[0]
+    mean_rate = np.log1p(problem.mean_gains * to_snr)[..., None] + 1e-9
+    outlook = queue_search.Outlook(
+        reported=problem.gains * to_snr + 1e-30,
+        foretold=gains * to_snr + 1e-30,
+        spread=spread,
+        weights=problem.weights,
+        queues=problem.queues_bits * (LN2 / problem.subcarrier_bandwidth_hz / problem.slot_s),
+        worth=mean_rate**-fairness * _urgency(problem, haste),
+        margin=10.0 ** (problem.rate_backoff_db / 10.0),
+    )
+    picks = np.full((count, subcarriers, problem.places), IDLE)
+    queue_search.search(outlook, queue_search.new_tally(users, subcarriers), picks)
+    return Answers(picks)
+
+
+def predictive(
+    problem: QueueProblem, *, haste: float, fairness: float, doubt: float, noise_db: float
+) -> Answers:
+    """The most expected urgent bits, under a Wiener forecast from the latest reports.
+
+    A bit is worth slots left ^ −`haste` × its user's mean rate ^ −`fairness`. The forecast's
+    spread is multiplied by `doubt`, and the filter allows for errors of `noise_db` in a report.
+    """
+    mean, scatter = forecast(problem, 10.0 ** (noise_db / 10.0))
+    mean = np.maximum(mean, 1e-4)
+    spread = doubt * np.sqrt(scatter * (2.0 - scatter / mean) / mean)
+    return _searched(problem, mean * problem.mean_gains[..., None], spread, haste, fairness)
+
+
+def _with_memory(function: Callable[..., Answers], batch: Batch) -> Scheduler:
+    return ByRule(Remembering(function, _REPORTS, batch), batch)
+
+
+def _knowing(haste: float, fairness: float, batch: Batch, rows: Bools) -> Answers:
     simulator: Any = batch.simulator
-    true_gains = simulator.world.cnr[rows] * simulator.noise_w
-    return drain(simulator.problem(rows), true_gains, **parameters)
+    gains = simulator.world.cnr[rows] * simulator.noise_w
+    return _searched(simulator.problem(rows), gains, np.full_like(gains, 0.01), haste, fairness)
 
 
-def _oracle(tuned: Mapping[str, Parameters]) -> Rollout:
-    changes: list[Parameters] = [{}, {"pairing": 0.0}, {"pairing": 0.5}, {"fairness": 0.5}]
-    return Rollout([partial(_drain_knowing, tuned["drain"] | each) for each in changes], 10)
+def _oracle(tuned: Mapping[str, Parameters]) -> Peeking:
+    return Peeking(partial(_knowing, tuned["predictive"]["haste"], tuned["predictive"]["fairness"]))
 
 
+_REPORTS = 6
 _JSPA_GRID = {
     "power": (0.02, 0.04, 0.07, 0.125, 0.25, 0.5, 1.0),
     "fairness": (-2.0, -1.0, -0.5, 0.0, 0.25, 0.5, 0.75, 1.0, 2.0),
@@ -162,8 +201,8 @@ _HASTE = (0.125, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0)
 
 PLANNER = Planner(
     {
-        "max-weight": Family(partial(weighted_jspa, haste=0.0), _JSPA_GRID, batched=True),
-        "deadline": Family(weighted_jspa, {"haste": _HASTE, **_JSPA_GRID}, batched=True),
+        "max-weight": Family(partial(weighted_jspa, haste=0.0), _JSPA_GRID, in_batches),
+        "deadline": Family(weighted_jspa, {"haste": _HASTE, **_JSPA_GRID}, in_batches),
         "drain": Family(
             drain,
             {
@@ -172,7 +211,17 @@ PLANNER = Planner(
                 "pairing": (0.0, 0.1, 0.25, 0.5, 1.0),
                 "trust": (0.25, 0.5, 1.0, 2.0, 4.0),
             },
-            batched=True,
+            in_batches,
+        ),
+        "predictive": Family(
+            predictive,
+            {
+                "haste": (0.06, 0.125, 0.25, 0.4, 0.6, 1.0, 2.0),
+                "fairness": (-0.25, 0.0, 0.125, 0.25, 0.4, 0.6, 1.0),
+                "doubt": (0.25, 0.5, 1.0, 2.0, 4.0),
+                "noise_db": (-80.0, -70.0, -60.0, -50.0, -40.0, -30.0, -20.0),
+            },
+            _with_memory,
         ),
     },
     _oracle,

@@ -4,7 +4,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from noma_gym.base import registry
-from noma_gym.policies.schedulers import Baseline, ByFunction, ByRule, of_problems
+from noma_gym.policies.schedulers import Baseline, ByRule
 
 from .families import Family, Parameters, Planner, Tuning, read_tuning
 
@@ -16,12 +16,7 @@ def planner_of(env_id: str) -> Planner:
 
 def member(family: Family, parameters: Parameters) -> Baseline:
     """Return the member of a family that has these parameters."""
-    function = partial(family.function, **family.checked(parameters))
-    if family.remark:
-        return Baseline(partial(ByRule, function, remark=family.remark))
-    if family.batched:
-        return Baseline(partial(ByRule, partial(of_problems, function)))
-    return Baseline(partial(ByFunction, function))
+    return Baseline(partial(family.play, partial(family.function, **family.checked(parameters))))
 
 
 def _tuned(tuning: Tuning, name: str) -> Baseline:

@@ -1,6 +1,7 @@
 """Families of policies, and the file that says which member of each is best."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -10,23 +11,30 @@ from pydantic import Field
 from noma_gym.base.errors import InputError
 from noma_gym.base.files import check_format, read_json
 from noma_gym.base.validation import Checked, Real
+from noma_gym.loop.batch import Batch
+from noma_gym.policies.schedulers import ByFunction, ByRule, Scheduler, of_problems
 
 TUNING_FORMAT = 1
 
 Parameters = dict[str, float]
 
 
+def in_batches(function: Callable[..., Any], batch: Batch) -> Scheduler:
+    """Play a function from the problems of a batch to `Answers`."""
+    return ByRule(partial(of_problems, function), batch)
+
+
 class Family(NamedTuple):
-    """A function from a problem and parameters to an assignment."""
+    """Policies that differ only in their parameters."""
 
     function: Callable[..., Any]
+    """From a problem and the parameters to an assignment, unless `play` says otherwise."""
     grid: Mapping[str, tuple[float, ...]]
     """The values tried for each parameter. Tuning starts from the middle ones."""
-    batched: bool = False
-    """Whether the function takes the problems of a batch instead, and gives `Answers`."""
-    remark: str = ""
-    """What it knows in place of the problem. It then takes the batch and its rows, as a `Rule`
-    does, and is never `tuned`."""
+    play: Callable[[Callable[..., Any], Batch], Scheduler] = ByFunction
+    """Makes the scheduler from the function, once that has its parameters."""
+    may_be_tuned: bool = True
+    """False for a family that answers another question, such as a distributed one."""
 
     def checked(self, parameters: Parameters) -> Parameters:
         """Return parameters if they are this family's."""

@@ -7,7 +7,7 @@ from scipy.special import gammaincinv, j0
 
 from noma_gym.base.arrays import Floats
 
-_LEAST_NOISE = 1e-7
+_LEAST_NOISE, _UNSEEN = 1e-7, 1e9
 _THIRDS = np.array([-1.0, 0.0, 1.0]) * 1.5**0.5
 """Three equally likely values with the mean and variance of a standard normal number."""
 _FIFTHS = np.array([0.06, 0.28, 0.5, 0.72, 0.94])
@@ -30,17 +30,16 @@ class Possible(NamedTuple):
     """For each user, how far the surprises on its subcarriers go together, from 0 to 1."""
 
 
-def wiener(turn: Floats, lags: Floats, noise: float) -> tuple[Floats, Floats]:
+def wiener(turn: Floats, lags: Floats, noise: Any) -> tuple[Floats, Floats]:
     """Return the weights of reports that are `lags` slots old, and the variance that they explain.
 
     Under Clarke's model, power has the autocovariance J0(turn × lag)². `lags` has a last axis more
-    than `turn`, and the others broadcast. `noise` is a report's variance over the power's.
+    than `turn`, and the others broadcast. `noise` is each report's variance over the power's.
     """
     ahead = j0(turn[..., None] * lags) ** 2
     apart = np.abs(lags[..., :, None] - lags[..., None, :])
-    between = j0(turn[..., None, None] * apart) ** 2 + (noise + _LEAST_NOISE) * np.eye(
-        lags.shape[-1]
-    )
+    diagonal = np.asarray(noise + _LEAST_NOISE)[..., None] * np.eye(lags.shape[-1])
+    between = j0(turn[..., None, None] * apart) ** 2 + diagonal
     weights = np.linalg.solve(between, ahead[..., None])[..., 0]
     return weights, (weights * ahead).sum(axis=-1).clip(0.0, 1.0)
 
@@ -52,20 +51,24 @@ def _unrounded(snr: Floats, levels: Floats, mean_snr: Floats) -> Floats:
     return middles[index] + mean_snr * (index == len(levels) - 1)
 
 
-def forecast(problem: Any, past_gains: Floats | None = None, ahead: int = 0) -> Forecast:
-    """Return the forecast for a batch of `QueueProblem`s, from the reports, the newest first."""
+def forecast(problem: Any, noise: float = 0.0) -> Forecast:
+    """Return the forecast for a batch of `QueueProblem`s. A report that is NaN was never seen.
+
+    `noise` adds to the variance of the reports' errors.
+    """
     how, mean = problem.reporting, problem.mean_gains[:, None, :, None]
-    past = problem.past_gains if past_gains is None else past_gains
-    past = problem.gains[:, None] if past is None else past
-    noise = 2.0 * how.error + how.error**2
+    past = problem.gains[:, None] if problem.past_gains is None else problem.past_gains
+    unseen = np.isnan(past[:, :, 0, 0])[:, None]
+    past = np.where(np.isnan(past), mean, past)
+    noise += 2.0 * how.error + how.error**2
     if len(how.levels):
         to_snr = problem.max_power_w / past.shape[-1] / problem.noise_w.flat[0]
         past = _unrounded(past * to_snr, how.levels, mean * to_snr) / to_snr
         noise += np.mean(np.diff(np.log(how.levels)) ** 2) / 6.0
     if how.wideband:
         noise /= how.flatness * past.shape[-1] if not len(how.levels) else how.flatness
-    lags = (problem.report_age + ahead)[:, None, None] + how.period * np.arange(past.shape[1])
-    weights, explained = wiener(problem.doppler, lags, noise)
+    lags = problem.report_age[:, None, None] + how.period * np.arange(past.shape[1])
+    weights, explained = wiener(problem.doppler, lags, noise + _UNSEEN * unseen)
     informs = (problem.correlation != 0.0)[..., None]  # Block fading forgets at once.
     change = np.einsum("eur,erun->eun", weights, past / mean - 1.0 - how.error)
     scatter = 1.0 - np.sqrt(explained[..., None]) * informs

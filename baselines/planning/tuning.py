@@ -67,7 +67,7 @@ def tune(task: Task, episodes: int, *, quiet: bool = False) -> Tuning:
         seed=run.seed,
         episodes=run.episodes,
         best=max(
-            (name for name in policies if not families[name].remark),
+            (name for name in policies if families[name].may_be_tuned),
             key=lambda name: policies[name].validation_return,
         ),
         policies=policies,

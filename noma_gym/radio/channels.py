@@ -199,6 +199,7 @@ class Channels:
         self._publish: Bound | None = None
         coarse = settings.cqi or settings.wideband_reports or settings.csi_period > 1
         margin = 10.0 ** (settings.backoff_db / 10.0) if settings.plans_with_margin else 1.0
+        self.margin = margin
         if coarse or settings.history or margin > 1.0:
             self._add_reports(settings, radio, margin)
 
