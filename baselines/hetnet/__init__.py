@@ -2,10 +2,10 @@
 
 from noma_gym.base.registry import Method
 
-from .cover import cover, cover_picks
+from .cover import cover, cover_picks, ofdma_cover
 from .matching import da, da_swap, ofdma
 from .power import nested, power
-from .search import optimal, search
+from .search import SearchAsPolicy, optimal, search
 from .slsqp import slsqp
 
 METHODS = {
@@ -14,7 +14,8 @@ METHODS = {
     "da": Method(da),
     "ofdma": Method(ofdma),
     "cover": Method(cover, picks=cover_picks),
-    "search": Method(search),
+    "ofdma-cover": Method(ofdma_cover),
+    "search": Method(search, picks=SearchAsPolicy),
     "power": Method(power, is_policy=False),
     "nested": Method(nested, is_policy=False),
     "slsqp": Method(slsqp, is_policy=False),

@@ -69,3 +69,9 @@ def cover_picks(problem: HetNetProblem) -> Ints:
 def cover(problem: HetNetProblem) -> Solution:
     """Maximum-weight matchings: the first covers the users, and the next ones fill the quotas."""
     return powered(problem, _cover(problem))
+
+
+@checked_options
+def ofdma_cover(problem: HetNetProblem) -> Solution:
+    """`cover` with one user of each tier on a subcarrier, so that it serves all that OFDMA can."""
+    return cover(problem.model_copy(update={"max_users_per_subcarrier": 1}))

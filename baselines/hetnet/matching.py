@@ -68,11 +68,19 @@ def deferred_acceptance(
     return tables[2], rounds
 
 
-def match_tier(problem: HetNetProblem, tier: int, macro_energy: Floats) -> tuple[Bools, int]:
-    """Return the stable matching of the macro (0) or the small cells' (1) users, and its rounds."""
+def match_tier(
+    problem: HetNetProblem, tier: int, macro_energy: Floats, energies: Floats | None = None
+) -> tuple[Bools, int]:
+    """Return the stable matching of the macro (0) or the small cells' (1) users, and its rounds.
+
+    With `energies`, both sides rank by the rates at those.
+    """
     quotas = problem.quotas
     # At one energy for all of a user's links, its rates rank as its strengths do.
     liking = strengths(problem, macro_energy) * (quotas.tiers == tier)[:, None]
+    if energies is not None:
+        rates = liking * energies
+        return deferred_acceptance(rates, -rates, quotas.per_tier, quotas.per_user)
     need = np.expm1(np.minimum(problem.min_rates, 100.0) * np.log(2.0)) + 1e-12
     cost = need[:, None] / np.maximum(liking, 1e-200)
     return deferred_acceptance(liking, cost, quotas.per_tier, quotas.per_user)
@@ -182,13 +190,28 @@ def _swapped(problem: HetNetProblem, solution: Solution) -> tuple[Solution, int]
     return to_solution(network, picks, links), swaps
 
 
+def _two_stages(problem: HetNetProblem, energies: Floats | None = None) -> Solution:
+    macro, macro_rounds = match_tier(problem, 0, np.zeros(problem.gains.shape[2]), energies)
+    heard = powered(problem, macro, 1).power.sum(axis=0)
+    small, small_rounds = match_tier(problem, 1, heard, energies)
+    counts = {"macro_rounds": float(macro_rounds), "small_rounds": float(small_rounds)}
+    return replace(powered(problem, macro | small), iterations=counts)
+
+
+def swaps_at_random_energy(problem: HetNetProblem, rng: np.random.Generator) -> int:
+    """Return how many swaps follow when lists and swaps both rest on random feasible energies."""
+    quotas, spare = problem.quotas, problem.available_energy_j - problem.circuit_energy_j
+    links = np.bincount(problem.cell)[problem.cell] * quotas.per_user
+    most = np.minimum(spare[problem.cell] / links, problem.max_subcarrier_energy_j / quotas.places)
+    energies = rng.random(problem.gains.shape[1:]) * most.clip(min=0.0)[:, None]
+    matched = _two_stages(problem, energies)
+    return _swapped(problem, replace(matched, power=energies * matched.assignment))[1]
+
+
 @checked_options
 def da(problem: HetNetProblem) -> Solution:
     """Deferred acceptance for the macro tier, its energy, then the same for the small cells."""
-    macro, macro_rounds = match_tier(problem, 0, np.zeros(problem.gains.shape[2]))
-    small, small_rounds = match_tier(problem, 1, powered(problem, macro, 1).power.sum(axis=0))
-    counts = {"macro_rounds": float(macro_rounds), "small_rounds": float(small_rounds)}
-    return replace(powered(problem, macro | small), iterations=counts)
+    return _two_stages(problem)
 
 
 @checked_options

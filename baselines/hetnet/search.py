@@ -25,6 +25,7 @@ from .cover import covering, usual_strengths
 from .power import powered
 
 MAX_ASSIGNMENTS = 300_000
+_AMPLE, _REMEMBERED = 2.0, 1_024
 _PATIENCE = 4
 """Tries for each link without a gain, after which the search is kicked."""
 
@@ -104,6 +105,27 @@ def search(
         if len(judge.known) >= solves:
             break
     return powered(problem, best)
+
+
+class SearchAsPolicy:
+    """`search`, which keeps its picks while the gains stay and the batteries do not matter."""
+
+    def __init__(self) -> None:
+        self._known: dict[bytes, tuple[Ints, Floats]] = {}
+
+    def __call__(self, problem: HetNetProblem) -> Ints:
+        key, stored = problem.gains.tobytes(), problem.available_energy_j
+        if key in self._known and (stored >= self._known[key][1]).all():
+            return self._known[key][0]
+        found = search(problem)
+        picks = to_picks(found.assignment, problem.quotas.places)
+        spent = np.bincount(problem.cell, found.power.sum(axis=1), len(stored))
+        ample = _AMPLE * (spent + problem.circuit_energy_j)
+        if (stored >= ample).all():
+            self._known[key] = picks, ample
+        if len(self._known) > _REMEMBERED:
+            del self._known[next(iter(self._known))]
+        return picks
 
 
 def _assignments(quotas: Quotas, num_subcarriers: int) -> Iterator[Ints]:

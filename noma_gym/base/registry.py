@@ -27,8 +27,11 @@ class Method(NamedTuple):
     function: Callable[..., Any]
     is_policy: bool = True
     """False for a method that needs the assignment given, or suits only some problems."""
-    picks: Callable[[Any], Any] | None = None
-    """A short cut for policies: from the problem straight to the same answer's picks."""
+    picks: Callable[..., Any] | None = None
+    """A short cut for policies: from the problem straight to the same answer's picks.
+
+    If it is a class, each policy has an instance of its own.
+    """
     own_power: bool = False
     """Whether its power can differ from the step's optimal power for the same picks."""
     weights: Callable[[Any], Any] | None = None

@@ -186,7 +186,9 @@ def by_method(method: Method, batch: Batch) -> Scheduler:
     elif method.batched:
         scheduler = ByRule(partial(of_problems, method.batched), batch)
     elif method.picks and batch.settings.action not in POWER_FORMS:
-        scheduler = _ByShortCut(method.picks, batch)
+        scheduler = _ByShortCut(
+            method.picks() if isinstance(method.picks, type) else method.picks, batch
+        )
     else:
         scheduler = ByFunction(method.function, batch)
     scheduler.has_power, scheduler.keeps_power = True, not method.own_power

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import brief, mean_return
+from helpers import brief, column, mean_return, play
 
 import noma_gym
 from noma_gym.base.registry import PLANNERS
@@ -29,7 +29,7 @@ def test_tuning_is_a_policy_and_is_not_overwritten(cli):
         "FadingOfdma-v0", ["t.json", "oracle"], 1, seed=10**9, episode_length=8, quiet=True
     )
     with open("t.json") as file:  # noqa: PTH123
-        stored = json.load(file)["policies"]["hysteresis"]["validation_return"]
+        stored = max(each["validation_return"] for each in json.load(file)["policies"].values())
     assert report["policies"]["t.json"]["return"]["mean"] == stored
     assert "oracle (sees the future)" in str(report)
     assert "not a policy for" in cli("evaluate", "NomaQueues-v0", "--policy", "t.json", status=2)
@@ -77,3 +77,35 @@ def test_admission_keeps_up_with_cover_when_the_battery_cannot_last_the_night():
     scarce = {"max_harvest_j": [0.12, 0.03], "battery_j": [0.25, 0.08]}
     tuned, cover = mean_return("SolarHetNet-v0", ["tuned", "cover"], 3, **scarce)
     assert tuned > cover
+
+
+@pytest.mark.parametrize(
+    ("env_id", "released"), [("NomaQueues-v0", "deadline"), ("FadingOfdma-v0", "hysteresis")]
+)
+def test_prediction_pays_and_its_memory_is_each_episodes_own(env_id, released):
+    tuned, before = mean_return(env_id, ["tuned", released], 12)
+    assert tuned > 1.02 * before
+    alone = [sum(reward for _, reward, _ in play(env_id, "tuned", seed)) for seed in range(3)]
+    assert mean_return(env_id, ["tuned"], 3)[0] == pytest.approx(np.mean(alone), rel=1e-9)
+
+
+def test_a_program_keeps_its_own_policy_of_a_later_baselines_name(monkeypatch):
+    monkeypatch.setattr("noma_gym.policies.making._registered", {})
+    noma_gym.register_policy("predictive", lambda problem: np.zeros((10, 10)))
+    assert mean_return("NomaQueues-v0", ["predictive"], 1) == [0]
+
+
+def test_fair_ofdma_drops_only_the_users_that_have_no_place():
+    outage = column(play("HarvestingHetNet-v0", "ofdma-cover"), "outage_users")
+    assert outage.min() == 4
+
+
+def test_copying_the_demands_into_the_shares_is_a_baseline():
+    def copied(observation):
+        return 2 * layout.split(observation)["demand"] - 1
+
+    layout = gym.make("OverloadedOfdma-v0").unwrapped.batch.form.layout
+    ours, theirs = mean_return(
+        "OverloadedOfdma-v0", ["demand-shares", {"policy": copied, "action": "shares"}], 2
+    )
+    assert ours == pytest.approx(theirs, rel=1e-6)
