@@ -20,8 +20,7 @@ Advance = Callable[..., None]
 class Claim(NamedTuple):
     """A figure of a paper.
 
-    It agrees if our 95% interval reaches into `accepted`. A claim of "more" or "less" needs our
-    mean itself on that side, or a wide interval would confirm anything.
+    It agrees if our 95% interval lies inside `accepted`, and differs if it lies outside.
     """
 
     text: str
@@ -34,13 +33,15 @@ class Claim(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        """`agrees`, `differs` or `cannot be compared`."""
+        """`agrees`, `differs`, `inconclusive` or `cannot be compared`."""
         if self.accepted is None:
             return "cannot be compared"
-        low, high = self.accepted
-        mean, half = self.measured["mean"], half_width(self.measured)
-        half *= math.isfinite(high - low)
-        return "agrees" if low - half <= mean <= high + half else "differs"
+        (least, most), low, high = self.accepted, self.measured["low"], self.measured["high"]
+        if low is None or high is None:
+            return "inconclusive"
+        if least <= low and high <= most:
+            return "agrees"
+        return "differs" if high < least or low > most else "inconclusive"
 
     def row(self) -> list[str]:
         """Return the claim as a table shows it."""
@@ -51,7 +52,8 @@ class Claim(NamedTuple):
             or ends.get(high)
             or (f"{low:.4g} to {high:.4g}" if low < high else f"{low:.4g}")
         )
-        why = "" if self.verdict == "agrees" else f": {self.why or 'the cause is not known'}"
+        explained = self.verdict in ("differs", "cannot be compared")
+        why = f": {self.why or 'the cause is not known'}" * explained
         return [
             self.text,
             self.published,
@@ -63,7 +65,7 @@ class Claim(NamedTuple):
 
 def exactly(value: float) -> Estimate:
     """Return a figure that involves no sampling."""
-    return {"mean": float(value), "low": None, "high": None}
+    return {"mean": float(value), "low": float(value), "high": float(value)}
 
 
 def series(

@@ -12,18 +12,18 @@ from noma_gym.base.solving import solve
 from noma_gym.base.tables import Table
 from noma_gym.evaluation.statistics import Estimate, estimate, format_estimate, ratio_of_means
 
+from ..hetnet.matching import swaps_at_random_energy
 from .claims import Advance, Claim, Reproduction, problems, series
 
 _SCENARIOS = (1, 2)
-_SCHEMES = ("da-swap", "search", "ofdma", "cover")
+_SCHEMES = ("da-swap", "search", "ofdma-cover", "cover")
 _TOTALS = {
     "sum-rate": "Sum-rate, bit/s/Hz",
     "energy": "Energy, J",
     "gee": "GEE, bit/J/Hz",
     "outage": "Users in outage",
 }
-_OUTAGE = "GEE rises when weak users go unserved, so it can be compared only at equal outage"
-_SWAPS = "a swap must lower nobody's rate, which is rare once the energy fits the assignment"
+_SWAPS = "the paper does not give the energies behind its preference lists, so two are shown"
 _PRICES = (
     "the count depends on how far the price must climb from 0, and so on the unstated topology"
 )
@@ -31,12 +31,19 @@ _PRICES = (
 Samples = dict[tuple[Any, ...], list[Any]]
 
 
-def _facts(problem: Any, quick: bool) -> Iterator[tuple[str, str, Any]]:
-    macro = problem.cell == 0
-    for scheme in _SCHEMES:
-        solution = solve(
-            problem, scheme, **({"solves": 200} if quick and scheme == "search" else {})
-        )
+def _among(problem: Any, solution: Any) -> Any:
+    """Return the problem with only the users whom a solution serves."""
+    served = ~problem.in_outage(solution.rates)
+    return problem.replace(gains=problem.gains * served[:, None])
+
+
+def _facts(problem: Any, quick: bool, rng: np.random.Generator) -> Iterator[tuple[str, str, Any]]:
+    macro, effort = problem.cell == 0, {"solves": 200} if quick else {}
+    found = {each: solve(problem, each, **effort if each == "search" else {}) for each in _SCHEMES}
+    found["search, same users"] = solve(_among(problem, found["da-swap"]), "search", **effort)
+    found["da-swap, OFDMA's users"] = solve(_among(problem, found["ofdma-cover"]), "da-swap")
+    yield "da-swap", "any swap at random", 100.0 * bool(swaps_at_random_energy(problem, rng))
+    for scheme, solution in found.items():
         missed = problem.in_outage(solution.rates)
         powered = problem.available_energy_j >= problem.circuit_energy_j
         facts = solution.iterations | {
@@ -62,24 +69,28 @@ def _facts(problem: Any, quick: bool) -> Iterator[tuple[str, str, Any]]:
 
 def _claims(samples: Samples) -> Iterator[Claim]:
     def gee_ratio(above: tuple[int, str], below: tuple[int, str]) -> Estimate:
-        return ratio_of_means(samples[*above, "gee"], samples[*below, "gee"])
+        """GEE rises when weak users go unserved, so only instances of equal outage count."""
+        alike = np.equal(samples[*above, "outage"], samples[*below, "outage"])
+        if not alike.any():
+            return {"mean": 0.0, "low": None, "high": None}
+        return ratio_of_means(*(np.array(samples[*each, "gee"])[alike] for each in (above, below)))
 
     for scenario, swapped in zip(_SCENARIOS, (78, 46), strict=True):
         ours, where = (scenario, "da-swap"), f"Scenario {scenario}: "
-        fewer = np.subtract(samples[scenario, "ofdma", "outage"], samples[*ours, "outage"])
+        fewer = np.subtract(samples[scenario, "ofdma-cover", "outage"], samples[*ours, "outage"])
         yield Claim(
-            where + "GEE over that of search",
+            where + "GEE over that of search, at equal outage",
             "comparable",
             (0.9, 1.1),
-            gee_ratio(ours, (scenario, "search")),
-            "search stands in for the paper's global optimiser, and serves more users too",
+            gee_ratio(ours, (scenario, "search, same users")),
+            "search stands in for the paper's global optimiser, and finds better assignments",
         )
         yield Claim(
-            where + "GEE over OFDMA's",
+            where + "GEE over OFDMA's, at equal outage",
             "well above",
             (1.1, math.inf),
-            gee_ratio(ours, (scenario, "ofdma")),
-            _OUTAGE,
+            gee_ratio((scenario, "da-swap, OFDMA's users"), (scenario, "ofdma-cover")),
+            "NOMA's lead is in the users that it serves",
         )
         yield Claim(where + "OFDMA's extra users in outage", "more", (0, math.inf), estimate(fewer))
         yield Claim(
@@ -96,19 +107,22 @@ def _claims(samples: Samples) -> Iterator[Claim]:
                 estimate(samples[*ours, f"dinkelbach {stage}"]),
                 _PRICES,
             )
-        yield Claim(
-            where + "instances with a swap, %",
-            f"{swapped}",
-            (swapped - 5, swapped + 5),
-            estimate(samples[*ours, "any swap"]),
-            _SWAPS,
-        )
+        for lists, fact in (
+            ("our energies", "any swap"),
+            ("random energies", "any swap at random"),
+        ):
+            yield Claim(
+                where + f"instances with a swap, {lists}, %",
+                f"{swapped}",
+                (swapped - 5, swapped + 5),
+                estimate(samples[*ours, fact]),
+                _SWAPS,
+            )
     yield Claim(
-        "GEE in Scenario 2 over Scenario 1",
+        "GEE in Scenario 2 over Scenario 1, at equal outage",
         "higher",
         (1, math.inf),
         gee_ratio((2, "da-swap"), (1, "da-swap")),
-        _OUTAGE,
     )
 
 
@@ -170,13 +184,13 @@ def _charts(samples: Samples) -> Iterator[Chart]:
 
 def run(quick: bool, advance: Advance) -> Reproduction:
     """Return the paper's reproduction."""
-    count = 12 if quick else 300
+    count, rng = 12 if quick else 300, np.random.default_rng(0)
     samples: Samples = defaultdict(list)
     for scenario in _SCENARIOS:
         for problem in problems(
             "HarvestingHetNet-v0", count, scenario=scenario, initial_charge=0.5
         ):
-            for scheme, name, value in _facts(problem, quick):
+            for scheme, name, value in _facts(problem, quick, rng):
                 samples[scenario, scheme, name].append(value)
             advance(0.5 / count)
     rows = [

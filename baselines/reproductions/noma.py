@@ -20,9 +20,7 @@ _USERS = (5, 10, 15, 20, 25, 30)
 _QUOTAS = (1, 2, 3)
 _GRID = list(itertools.product(_USERS, _QUOTAS))
 _LOST = "the paper gives it only in a figure"
-_GREEDY = (
-    "the paper does not state FTPC's greedy rule; ours uses the weights, which makes it strong"
-)
+_GREEDY = "the paper does not state how FTPC picks its users, so two rules are shown"
 
 Samples = dict[tuple[Any, ...], list[float]]
 
@@ -46,7 +44,7 @@ def _slots(count: int, advance: Advance) -> Samples:
 def _frames(count: int, advance: Advance) -> Samples:
     samples: Samples = defaultdict(list)
     for users, quota in _GRID:
-        for method, power in (("jspa", "optimal"), ("ftpc", "ftpc")):
+        for method, power in (("jspa", "optimal"), ("ftpc", "ftpc"), ("round-robin", "ftpc")):
             settings = {"num_users": users, "max_users_per_subcarrier": quota, "power": power}
             player = Player(method, method, Task("NomaFair-v0", settings | {"bound": False}))
             metrics = player.play(range(count), timed=False).metrics
@@ -84,10 +82,17 @@ def _claims(samples: Samples) -> list[Claim]:
         quota: _gain(samples["rate", "jspa", 30, quota], samples["rate", "jspa", 30, 1])
         for quota in (2, 3)
     }
-    over_ftpc = {
-        quota: _gain(samples["sum", "jspa", 30, quota], samples["sum", "ftpc", 30, quota])
-        for quota in (1, 2)
-    }
+    over_ftpc = [
+        Claim(
+            f"Sum-rate gain in a frame over FTPC with {users}, 30 users, M = {quota}, %",
+            f"{published}",
+            (published - 0.5, published + 0.5),
+            _gain(samples["sum", "jspa", 30, quota], samples["sum", method, 30, quota]),
+            _GREEDY,
+        )
+        for quota, published in ((2, 23), (1, 21))
+        for method, users in (("ftpc", "our greedy users"), ("round-robin", "users in turn"))
+    ]
     effort = ratio_of_means(samples["time", "lddp", 20, 2], samples["time", "jspa", 20, 2])
     at_optimum = "JSPA is at the proven optimum here, so no scheduler gains more in this model"
     return [
@@ -130,20 +135,7 @@ def _claims(samples: Samples) -> list[Claim]:
             estimate(samples["fairness", "jspa", 30, 2]),
             _LOST,
         ),
-        Claim(
-            "Sum-rate gain over FTPC in a frame, 30 users, M = 2, %",
-            "23",
-            (22.5, 23.5),
-            over_ftpc[2],
-            _GREEDY,
-        ),
-        Claim(
-            "Sum-rate gain over FTPC in a frame, 30 users, M = 1, %",
-            "21",
-            (20.5, 21.5),
-            over_ftpc[1],
-            _GREEDY,
-        ),
+        *over_ftpc,
     ]
 
 

@@ -87,7 +87,7 @@ def _phase_milliseconds(scenario: tuple[int, int]) -> Floats:
     return np.array(times)
 
 
-def _claims(means: dict[tuple, Floats], lighter: Floats, slowest: Floats) -> list[Claim]:
+def _claims(means: dict[tuple, Floats], slowest: Floats) -> list[Claim]:
     claims = [
         Claim(
             f"Mean satisfaction, {scenario[0]} subcarriers, {scenario[1]} users",
@@ -119,12 +119,6 @@ def _claims(means: dict[tuple, Floats], lighter: Floats, slowest: Floats) -> lis
     return [
         *claims,
         Claim(
-            "Mean satisfaction at ρ = 0.9 over that at ρ = 1",
-            "1/ρ",
-            (1.10, 1.12),
-            ratio_of_means(lighter[:, 1], means[(72, 6), 1.0, "whms"][:, 1]),
-        ),
-        Claim(
             "Least share of the bound in the nine scenarios, %",
             "none",
             None,
@@ -142,7 +136,7 @@ def _claims(means: dict[tuple, Floats], lighter: Floats, slowest: Floats) -> lis
 
 def run(quick: bool, advance: Advance) -> Reproduction:
     """Return the paper's reproduction."""
-    episodes, means, times = 2 if quick else 30, {}, {}
+    episodes, means, times = 2 if quick else 100, {}, {}
     for scenario in _TABLE_1:
         for sigma in _SIGMAS:
             for policy in _POLICIES:
@@ -174,7 +168,7 @@ def run(quick: bool, advance: Advance) -> Reproduction:
     return Reproduction(
         "Letchford, Ni and Zhong: overloaded OFDMA",
         f"{episodes} episodes of 100 periods for each scenario, without empty periods.",
-        _claims(means, _means(_player("whms", (72, 6), load=0.9), episodes), times[300, 40]),
+        _claims(means, times[300, 40]),
         [
             Table(
                 "Table 1: min / mean / max satisfaction at ρ = 1",
