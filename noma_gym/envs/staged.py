@@ -36,6 +36,10 @@ OF_QUEUES = (
     Metric("delay_p50_s", "Median delay, ms", 1e3, "last"),
     Metric("delay_p95_s", "95% delay, ms", 1e3, "last"),
 )
+GOODPUT = "the goodput in bit/s/Hz"
+OVER_ORTHOGONAL = "the weighted sum-rate over that of the best single user on each subcarrier"
+OVER_REFERENCE = "the objective against a simple schedule's, or a penalty if a user is missed"
+_SHARE = "the objective's share of its bound"
 _IDEALISED = (
     "Idealised: the reports are imperfect, yet every link delivers its true capacity, as if the "
     "sender knew the channel. Set delivery to outage or nr for what a real link delivers."
@@ -196,6 +200,11 @@ class Staged(Simulator[S]):
             known = Known(*(rows[row].copy() for rows in self.delivery.harq.known))
             keys["link"] = LinkState(self.delivery.menu, known, self.settings.max_transmissions)
         return keys
+
+    def return_text(self) -> str:
+        if self.traffic and not self.released_queues:
+            return GOODPUT
+        return _SHARE if self.settings.reward == "share" else super().return_text()
 
     def notes(self) -> list[str]:
         idealised = self.settings.delivery == "capacity" and not self.settings.reports_are_exact

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gymnasium
@@ -12,9 +12,9 @@ import numpy as np
 from noma_gym.base.errors import InputError
 from noma_gym.base.plugins import PluginError
 from noma_gym.base.user_code import describe_failure
-from noma_gym.evaluation.outcomes import Outcomes, Tally, joined
+from noma_gym.evaluation.outcomes import Outcomes, Tally, joined, with_worst_user
 from noma_gym.loop.sharing import DISTRIBUTED
-from noma_gym.loop.simulator import Info
+from noma_gym.loop.simulator import Info, Metric
 from noma_gym.loop.task import Task, batch_of
 from noma_gym.policies.adapters import SchedulerPolicy
 from noma_gym.policies.entries import entry_of, task_for
@@ -49,7 +49,7 @@ class Player:
             memory that nobody declared, so by default none is called in that way.
     """
 
-    def __init__(self, label: str, policy: Any, task: Task) -> None:
+    def __init__(self, label: str, policy: Any, task: Task, more: Sequence[Metric] = ()) -> None:
         self.label, self._entry = label, entry_of(policy)
         self._resolved = resolve(self._entry.policy, task.env_id)
         task.single()  # What fails here is no fault of the policy's.
@@ -68,7 +68,9 @@ class Player:
             self._seat(self.policy)
         plugins, simulator = self.batch.settings.plugins(), self.batch.simulator
         own_reward = "reward" in plugins or Host(shared).may_change_rewards
-        self.metrics = [each for each in simulator.metrics if not (each.of_reward and own_reward)]
+        valid = [each for each in simulator.metrics if not (each.of_reward and own_reward)]
+        self.metrics = [*with_worst_user(valid, simulator.user_rates), *more]
+        self.return_text = "the user's own reward" if own_reward else simulator.return_text()
         self.together = self.policy.plays_batches and simulator.compiled and not plugins
         self._decisions = 0
 
@@ -124,8 +126,11 @@ class Player:
                         raise PluginError(f"A wrapper gave the reward {paid}")
                     yield float(paid), told, seconds
 
+    def _tally(self) -> Tally:
+        return Tally(self.metrics, self.batch.simulator.user_rates)
+
     def _alone(self, seed: int) -> Outcomes:
-        tally, timed = Tally(self.metrics), []
+        tally, timed = self._tally(), []
         for reward, info, seconds in self.steps(seed):
             tally.add(reward, info, info.get("slot_done", True))
             timed += [seconds] * (seconds >= 0.0)
@@ -140,7 +145,7 @@ class Player:
         envs = self._task.vector(size)
         policy = make_policy(self._resolved, envs)
         for first in seeds[::size]:
-            tally, state, starts = Tally(self.metrics), None, np.ones(size, dtype=bool)
+            tally, state, starts = self._tally(), None, np.ones(size, dtype=bool)
             with self._blamed(f" on one of the seeds {first} to {first + size - 1}"):
                 observations, over = envs.reset(seed=first)[0], False
                 while not over:

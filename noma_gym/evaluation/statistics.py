@@ -47,17 +47,25 @@ def rescaled(value: Estimate, scale: float, shift: float = 0.0) -> Estimate:
     return {"mean": value["mean"] * scale + shift, "low": low, "high": high}
 
 
-def format_estimate(value: Estimate, *, signed: bool = False) -> str:
-    """Return `mean ± half-width`, with two digits of the half-width and at most six in all."""
-    mean, sign = value["mean"], "+" * signed
-    if value["high"] is None:
-        return f"{mean:{sign}.4g}"
-    half = value["high"] - mean
-    if 0 < max(abs(mean), half) < 1e-4 or abs(mean) >= 1e7:
-        return f"{mean:{sign}.2e} ± {half:.0e}"
-    finest = max(half, abs(mean) * 1e-4)
-    decimals = min(max(1 - math.floor(math.log10(finest)), 0), 6) if finest else 0
-    return f"{mean:{sign}.{decimals}f} ± {half:.{decimals}f}"
+def format_estimate(value: Estimate, *, signed: bool = False, size: float = 0.0) -> str:
+    """Return `mean ± half-width`, with two digits of the half-width and at most five in all.
+
+    An interval too narrow to show is left out. For a difference, `size` is that of the two terms.
+    """
+    mean, half, sign = value["mean"], half_width(value), "+" * signed
+    largest = max(abs(mean), half, abs(size))
+    if value["high"] is None or not 0.0 < largest < math.inf:
+        return f"{mean:{sign * bool(mean)}.4g}"
+    order = math.floor(math.log10(largest))
+    power = 0 if -3 <= order < 7 else order
+    decimals = power + 4 - order
+    decimals = max(min(decimals, power + 1 - math.floor(math.log10(half))) if half else decimals, 0)
+    middle, margin = (f"{each / 10.0**power:.{decimals}f}" for each in (abs(mean), half))
+    if not float(margin):
+        middle = middle.rstrip("0").rstrip(".") if decimals else middle
+    text = ("-" if mean < 0 else sign) * bool(float(middle)) + middle
+    text += f" ± {margin}" * bool(float(margin))
+    return f"({text})e{power}" if power and text != "0" else text
 
 
 def half_width(value: Estimate) -> float:

@@ -47,6 +47,10 @@ class Simulator(Worlds[S], ABC):
     kind: ClassVar[str]
     """The kind of problem posed."""
     metrics: tuple[Metric, ...]
+    user_rates: Metric | None = None
+    """The key of `info` with a rate for each user, if users stay; its heading is the unit."""
+    rewards_are: ClassVar[Mapping[str, str]] = {}
+    """What each built-in value of the setting `reward` pays; under "" if there is only one."""
     main_baselines: ClassVar[tuple[str, ...]]
     """What is compared by default. The first is the reference for agents."""
     painter: ClassVar[str]
@@ -110,6 +114,10 @@ class Simulator(Worlds[S], ABC):
     def power_for(self, row: int, assignment: Bools) -> Floats:
         """Return the step's usual power for an assignment."""
         return solve(self.problem(row).model_copy(update={"assignment": assignment}), "power").power
+
+    def return_text(self) -> str:
+        """Return what a slot's reward is, to end a sentence."""
+        return self.rewards_are.get(self.settings.reward or "", "its reward")
 
     def notes(self) -> list[str]:
         """Return the sentences that every table of results under these settings must carry."""

@@ -1,6 +1,7 @@
 """HarvestingHetNet-v0. `docs/hetnet.md` describes it."""
 
 import math
+from types import MappingProxyType
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -48,10 +49,23 @@ class HarvestingHetNet(Staged[HetNetSettings]):
     """A macro and small NOMA stations on harvested energy: serve every user, efficiently."""
 
     settings_type: ClassVar[type[HetNetSettings]] = HetNetSettings
+    rewards_are = MappingProxyType(
+        {
+            "served": "the share of users served, plus less than one user's worth for efficiency",
+            "gee": "the energy efficiency in bit/J/Hz",
+        }
+    )
     kind = "hetnet"
     has_stations = True
     painter = "noma_gym.envs.hetnet.render:draw"
-    main_baselines: ClassVar[tuple[str, ...]] = ("cover", "da-swap", "da", "ofdma", "random")
+    main_baselines: ClassVar[tuple[str, ...]] = (
+        "search",
+        "cover",
+        "da-swap",
+        "ofdma-cover",
+        "random",
+    )
+    user_rates = Metric("rates", "bit/s/Hz")
     metrics = (
         Metric("gee", "GEE, bit/J/Hz"),
         Metric("outage_users", "Users in outage"),

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -64,6 +65,7 @@ class MultiCell(Staged[MultiCellSettings]):
     """Cells that interfere: subbands and power for every link, centrally or by each link alone."""
 
     settings_type = MultiCellSettings
+    rewards_are = MappingProxyType({"rate": "the weighted rate per link in bit/s/Hz"})
     kind = "multicell"
     has_stations = True
     baselines_form = "power"
@@ -71,6 +73,7 @@ class MultiCell(Staged[MultiCellSettings]):
     painter = "noma_gym.envs.multicell.render:draw"
     main_baselines = ("tuned", "search", "wmmse", "fp", "pricing", "best-response", "random")
     own_forms: ClassVar[Mapping[str, Any]] = {"local": Local}
+    user_rates = Metric("rates", "bit/s/Hz")
     metrics = (
         Metric("rate_per_user", "Rate per link, bit/s/Hz"),
         Metric("worst_user_rate", "Worst link's rate, bit/s/Hz", 1.0, "last"),

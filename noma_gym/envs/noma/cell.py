@@ -28,6 +28,7 @@ from noma_gym.radio.delivery import Receivers
 S = TypeVar("S", bound=NomaSettings)
 
 CHANNEL_AND_WEIGHT = (signed("snr", "link"), Feature("weight", "user"))
+USER_RATES = Metric("rates_bps", "Mb/s", 1e-6)
 SUM_RATE = Metric("sum_rate_bps", "Sum-rate, Mb/s", 1e-6)
 WEIGHTED_SUM_RATE = Metric("weighted_sum_rate_bps", "Weighted sum-rate, Mb/s", 1e-6)
 
@@ -36,6 +37,7 @@ class NomaCell(Staged[S]):
     """One cell whose step allocates power to the picked users."""
 
     kind = "noma"
+    user_rates: Metric | None = USER_RATES
     painter = "noma_gym.envs.noma.render:draw"
     main_baselines: ClassVar[tuple[str, ...]] = ("jspa", "optimal", "ftpc", "greedy", "random")
     own_forms: ClassVar[Mapping[str, Any]] = {"weights": Weights}

@@ -1,6 +1,7 @@
 """NomaFair-v0. `docs/noma.md` describes it."""
 
 import math
+from types import MappingProxyType
 from typing import ClassVar, NamedTuple
 
 from pydantic import Field
@@ -170,6 +171,9 @@ class NomaFair(NomaCell[FairSettings]):
     """Multi-carrier NOMA: the proportional fairness index of a frame on a fixed channel."""
 
     settings_type = FairSettings
+    rewards_are = MappingProxyType(
+        {"": "the rise in the fairness index, the mean of ln(rate in Mb/s)"}
+    )
     terminates = True
     features = (
         *CHANNEL_AND_WEIGHT,

@@ -1,5 +1,6 @@
 """NomaLink-v0. `docs/link.md` describes it, and says where each default comes from."""
 
+from types import MappingProxyType
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from noma_gym.base.validation import Subcarriers, Users
 from noma_gym.envs.noma.kernels import serve_all
 from noma_gym.envs.noma.queued import QueuedCell, QueuedSettings
 from noma_gym.envs.noma.settings import PowerRule
+from noma_gym.envs.staged import GOODPUT
 from noma_gym.loop import picking
 from noma_gym.radio import settings as radio
 from noma_gym.radio.traffic_settings import Deadline, Offered, Source
@@ -65,6 +67,7 @@ class NomaLink(QueuedCell[LinkSettings]):
     """A NOMA cell on 5G NR: video with deadlines, coarse reports, coding schemes and HARQ."""
 
     settings_type = LinkSettings
+    rewards_are = MappingProxyType({"goodput": GOODPUT})
     painter = "noma_gym.envs.noma.render:draw_link"
     main_baselines = ("tuned", "olla", "m-lwdf", "earliest-deadline", "round-robin")
     usual_power = "power by FTPC"

@@ -1,6 +1,7 @@
 """NomaQos-v0. `docs/qos.md` describes it."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from noma_gym.envs.noma.settings import NomaSettings
 from noma_gym.envs.noma.targets import meet_targets, new_rates
 from noma_gym.envs.noma.weights import Weights
 from noma_gym.envs.noma.wsr import pose_wsr
+from noma_gym.envs.staged import OVER_REFERENCE
 from noma_gym.envs.weighting import UserWeights, fixed_weights
 from noma_gym.loop.layout import signed
 from noma_gym.loop.power import ROUNDING
@@ -84,6 +86,7 @@ class NomaQos(NomaCell[QosSettings]):
     """Multi-carrier NOMA with minimum rates: energy efficiency, or another objective."""
 
     settings_type = QosSettings
+    rewards_are = MappingProxyType({"value": OVER_REFERENCE})
     kind = goal.QosProblem.variant
     own_solver = True
     own_forms: ClassVar[Mapping[str, Any]] = {"weights": _WeightsThenTargets}

@@ -1,5 +1,6 @@
 """NomaQueues-v0. `docs/queues.md` describes it."""
 
+from types import MappingProxyType
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -12,6 +13,7 @@ from noma_gym.envs.noma.cell import SUM_RATE
 from noma_gym.envs.noma.kernels import serve_all
 from noma_gym.envs.noma.queued import QueuedCell, QueuedSettings
 from noma_gym.envs.staged import OF_QUEUES
+from noma_gym.loop.simulator import Metric
 from noma_gym.radio.queues import Ledger, Queues
 from noma_gym.radio.settings import Backoff, Delay, Delivery, Fading, Speed
 from noma_gym.radio.traffic_settings import Source
@@ -55,6 +57,12 @@ class NomaQueues(QueuedCell[QueueSettings]):
     """Multi-carrier NOMA with bursty packets, deadlines, moving users and stale reports."""
 
     settings_type = QueueSettings
+    rewards_are = MappingProxyType(
+        {
+            "delivered": "the bits delivered in time, over all that the episode offers",
+            "kept": "the bits offered less those expired, over all that the episode offers",
+        }
+    )
     terminates = released_queues = True
     painter = "noma_gym.envs.noma.render:draw_queues"
     main_baselines = ("tuned", "max-weight", "deadline", "jspa", "random")
@@ -64,6 +72,7 @@ class NomaQueues(QueuedCell[QueueSettings]):
         super().__init__(settings, num_envs)
         assert self.delivery is not None
         queues, ledger, length = self.delivery.queues, self.delivery.ledger, settings.episode_length
+        self.user_rates = Metric("delivered_bits", "Mb/s", 1e-6 / settings.slot_s)
         self.info["episode_offered_bits"] = queues.episode_bits
         self._send = Bound(serve_all, self.rules, self.world, self.work, self.slot)
         self._serve = Bound(

@@ -1,5 +1,6 @@
 """NomaWsr-v0. `docs/noma.md` describes it."""
 
+from types import MappingProxyType
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -20,6 +21,7 @@ from noma_gym.envs.noma.kernels import (
     serve,
 )
 from noma_gym.envs.noma.settings import NomaSettings
+from noma_gym.envs.staged import OVER_ORTHOGONAL
 from noma_gym.envs.weighting import UserWeights, draw_weights, fixed_weights, show_weights
 from noma_gym.loop.simulator import SHARE_OF_BOUND
 
@@ -86,6 +88,7 @@ class NomaWsr(NomaCell[WsrSettings]):
     """Multi-carrier NOMA: the weighted sum-rate, with fresh fading and weights in every slot."""
 
     settings_type = WsrSettings
+    rewards_are = MappingProxyType({"rate": OVER_ORTHOGONAL})
     features = CHANNEL_AND_WEIGHT
     metrics = (WEIGHTED_SUM_RATE, SHARE_OF_BOUND, SUM_RATE)
 

@@ -1,6 +1,7 @@
 """MultiUserOfdma-v0. `docs/multi-user.md` describes it."""
 
 import copy
+from types import MappingProxyType
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from noma_gym.envs.ofdma.problem import (
     to_cell,
 )
 from noma_gym.envs.ofdma.settings import OfdmaSettings
-from noma_gym.envs.staged import Staged
+from noma_gym.envs.staged import OVER_REFERENCE, Staged
 from noma_gym.loop.layout import Feature, Layout, signed
 from noma_gym.loop.power import Limits
 from noma_gym.loop.simulator import SHARE_OF_BOUND, Metric, Simulator
@@ -64,9 +65,11 @@ class MultiUserOfdma(Staged[OfdmaSettings]):
     """OFDMA with power budgets: a utility of the users' rates, or the least power for targets."""
 
     settings_type = OfdmaSettings
+    rewards_are = MappingProxyType({"value": OVER_REFERENCE})
     kind = "ofdma"
     painter = "noma_gym.envs.ofdma.render:draw"
     main_baselines = ("local-search", "greedy", "random")
+    user_rates = Metric("rates", "bit/s/Hz")
     metrics = (
         Metric("value", "Objective"),
         SHARE_OF_BOUND,

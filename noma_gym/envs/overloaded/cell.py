@@ -1,5 +1,6 @@
 """OverloadedOfdma-v0. `docs/overloaded.md` describes it."""
 
+from types import MappingProxyType
 from typing import ClassVar
 
 import numpy as np
@@ -31,9 +32,16 @@ class OverloadedOfdma(Staged[OverloadedSettings]):
     """OFDMA with users who come and go, and together demand about what the cell can carry."""
 
     settings_type: ClassVar[type[OverloadedSettings]] = OverloadedSettings
+    rewards_are = MappingProxyType({"whms": "the weighted harmonic mean satisfaction"})
     kind = "whms"
     painter = "noma_gym.envs.overloaded.render:draw"
-    main_baselines: ClassVar[tuple[str, ...]] = ("whms", "whms-phase1", "greedy", "random")
+    main_baselines: ClassVar[tuple[str, ...]] = (
+        "whms",
+        "whms-phase1",
+        "demand-shares",
+        "greedy",
+        "random",
+    )
     metrics = (
         Metric("whms", "WHMS"),
         SHARE_OF_BOUND,

@@ -1,6 +1,7 @@
 """NomaUplink-v0. `docs/uplink.md` describes it."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,11 +10,11 @@ from noma_gym.base.arrays import Bools, Ints
 from noma_gym.base.jit import Bound
 from noma_gym.base.problem import one_tier
 from noma_gym.base.validation import spread
-from noma_gym.envs.noma.cell import CHANNEL_AND_WEIGHT, SUM_RATE, WEIGHTED_SUM_RATE
+from noma_gym.envs.noma.cell import CHANNEL_AND_WEIGHT, SUM_RATE, USER_RATES, WEIGHTED_SUM_RATE
 from noma_gym.envs.noma.kernels import SlotInfo
 from noma_gym.envs.noma.market import new_market
 from noma_gym.envs.noma.problem import places_per_subcarrier
-from noma_gym.envs.staged import Staged
+from noma_gym.envs.staged import OVER_ORTHOGONAL, Staged
 from noma_gym.envs.uplink import kernels
 from noma_gym.envs.uplink.power import new_snrs, spend_budgets
 from noma_gym.envs.uplink.problem import UplinkProblem
@@ -33,10 +34,12 @@ class NomaUplink(Staged[UplinkSettings]):
     """Uplink NOMA: users with budgets of their own, and cancellation at the station."""
 
     settings_type = UplinkSettings
+    rewards_are = MappingProxyType({"rate": OVER_ORTHOGONAL})
     kind = "uplink"
     painter = "noma_gym.envs.noma.render:draw"
     main_baselines = ("optimal", "local-search", "greedy", "full-power", "fractional", "random")
     own_forms: ClassVar[Mapping[str, Any]] = {"weights": UplinkWeights}
+    user_rates = USER_RATES
     metrics = (WEIGHTED_SUM_RATE, SHARE_OF_BOUND, SUM_RATE)
 
     def __init__(self, settings: UplinkSettings, num_envs: int) -> None:
