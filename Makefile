@@ -23,9 +23,8 @@ $(BIN)/python:
 	$(INSTALL) --no-compile --editable '.[agents]'
 	touch $@
 
-# A second run finds every step done. Remove runs/demo* to start again.
+# A second run finds every step done. Remove runs/demo-report to start again.
 demo: .venv/installed-for-demo
-	$(BIN)/noma-gym train NomaWsr-v0 --out runs/demo --resume
 	$(BIN)/noma-gym benchmark examples/demo.toml --out runs/demo-report --jobs 2
 
 test: setup

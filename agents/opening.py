@@ -61,6 +61,12 @@ def _plan(request: Request) -> Plan:
     )
 
 
+def check_request(task: Task, **keys: Any) -> None:
+    """Refuse a training that could not start."""
+    plan = _plan(Request(task, seed=0, **keys))
+    plan.recipe.training_task(task)
+
+
 def _never_started(folder: Path) -> bool:
     """Whether a run was killed between writing the two files of its first checkpoint."""
     if not folder.is_dir() or [path.name for path in folder.glob("[!.]*")] != [BEST]:

@@ -10,6 +10,7 @@ from noma_gym.base.registry import register_environments
 from noma_gym.base.solving import load_problem, solve
 from noma_gym.base.version import __version__
 from noma_gym.evaluation.comparing import evaluate
+from noma_gym.evaluation.results import load_results
 from noma_gym.loop import layout as _layout
 from noma_gym.loop.environment import Environment, Settings
 from noma_gym.loop.layout import Feature
@@ -28,6 +29,7 @@ __all__ = [
     "evaluate",
     "link",
     "load_problem",
+    "load_results",
     "make_policy",
     "register_env",
     "register_policy",

@@ -21,18 +21,18 @@ def locally(jobs: Sequence[Job], processes: int) -> Results:
     """Give each job's result as it comes. Once a policy fails in a cell, it is let be there."""
     runners = [Runner() for _ in range(processes)]
     idle: queue.LifoQueue[Runner] = queue.LifoQueue()
-    failed: dict[tuple[int, str], Result] = {}
+    failed: dict[str, Result] = {}
     for runner in runners:
         idle.put(runner)
 
     def work(job: Job) -> tuple[Job, Result]:
         runner = idle.get()
         try:
-            result = failed.get((job.cell, job.entrant)) or runner.run(job)
+            result = failed.get(job.stem) or runner.run(job)
         finally:
             idle.put(runner)
         if "error" in result:
-            failed[job.cell, job.entrant] = result
+            failed[job.stem] = result
         return job, result
 
     pool = ThreadPoolExecutor(processes)
