@@ -32,7 +32,6 @@ def run(
     from noma_gym.evaluation.store import run_suite
     from noma_gym.evaluation.suite import STANDARD, read_suite
     from noma_gym.reports import summary
-    from noma_gym.reports.documents import write_document
 
     if cluster and jobs > 1:
         raise InputError("give --jobs or --cluster, not both")
@@ -41,10 +40,7 @@ def run(
         results, total, reused = run_suite(
             suite, out, processes=jobs, cluster=cluster, allow_pickle=allow_pickle, redo=redo
         )
-        document = summary.document(results)
-        page = write_document(document, out, summary.data_tables(results))
-    for table in document.tables():
-        table.show()
+        page = summary.publish(results, out)
     print(f"Reused {reused} of {total} jobs." + " --redo runs them again." * bool(reused))
     print(f"Report: {page}")
     if summary.failures(results):

@@ -19,7 +19,7 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 76rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere }
 h2 { margin-top: 2.5rem; border-bottom: 2px solid #dde2ea } h3 { font-size: 1rem }
-nav a { margin-right: 1rem; white-space: nowrap } div { overflow-x: auto }
+nav a { margin-right: 1rem; display: inline-block } div { overflow-x: auto }
 img { width: 36rem; max-width: 100%; margin: .5rem 1rem .5rem 0; vertical-align: top }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .6rem; border-bottom: 1px solid #dde2ea; text-align: right }
@@ -52,6 +52,7 @@ class Section(NamedTuple):
 
     title: str
     parts: list[Table | Chart]
+    footnote: str = ""
 
 
 class Document(NamedTuple):
@@ -110,6 +111,7 @@ def to_html(document: Document) -> str:
             _html_table(part) if isinstance(part, Table) else _html_chart(part)
             for part in section.parts
         ]
+        lines += [f"<p>{html.escape(section.footnote)}</p>"] * bool(section.footnote)
     return "\n".join([*lines, "</html>\n"])
 
 
@@ -132,9 +134,11 @@ def _markdown_table(table: Table) -> Iterator[str]:
 def to_markdown(document: Document) -> str:
     """Return the tables in GitHub's Markdown."""
     lines = [f"# {_markdown(document.title)}\n", f"{_markdown(document.note)}\n"]
-    return "\n".join(
-        lines + [line for table in document.tables() for line in _markdown_table(table)]
-    )
+    for section in document.sections:
+        tables = (part for part in section.parts if isinstance(part, Table))
+        lines += [line for table in tables for line in _markdown_table(table)]
+        lines += [f"{_markdown(section.footnote)}\n"] * bool(section.footnote)
+    return "\n".join(lines)
 
 
 def _latex(text: str) -> str:
@@ -197,9 +201,18 @@ def write_document(
     charts = [
         part for section in document.sections for part in section.parts if isinstance(part, Chart)
     ]
+    outdated = set((folder / "figures").glob("[0-9][0-9]*-*.pdf"))
     for number, chart in enumerate(charts, start=1):
-        name = re.sub(r"[^a-z0-9]+", "-", chart.title.lower())[:60].strip("-")
-        write_file(folder / "figures" / f"{number:02}-{name}.pdf", chart.picture("pdf"))
+        name = re.sub(r"[^a-z0-9]+", "-", chart.title.lower())
+        name = (name if len(name) < 70 else f"{name[:40]}-{name[-28:]}").strip("-")
+        write_file(path := folder / "figures" / f"{number:02}-{name}.pdf", chart.picture("pdf"))
+        outdated.discard(path)
+    for path in outdated:  # Only our own, and only unedited: an editor writes its name in the file.
+        if (
+            b"/Creator (Matplotlib" in path.read_bytes()
+            and b"/CreationDate" not in path.read_bytes()
+        ):
+            path.unlink()
     for name, rows in data.items():
         write_file(folder / f"{name}.csv", to_csv(rows))
     for name, text_of in (

@@ -5,7 +5,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import IDS, mean_return, play
+from helpers import IDS, brief, mean_return, play
 
 import noma_gym
 from noma_gym.evaluation import episodes
@@ -51,12 +51,13 @@ def forget_ids():
 def test_a_baselines_results_do_not_depend_on_the_batch(env_id, monkeypatch):
     policies, reports = [simulator_type(env_id).main_baselines[0], "random"], []
     monkeypatch.setattr(episodes, "_TIMED_STEPS", 0)
+    short = brief(env_id, 10) | {"action": simulator_type(env_id).baselines_form or "assignment"}
     for most in (1, 3):
         monkeypatch.setattr(episodes, "_MOST_AT_ONCE", most)
-        reports.append(noma_gym.evaluate(env_id, policies, 6, quiet=True, episode_length=10))
+        reports.append(noma_gym.evaluate(env_id, policies, 6, quiet=True, **short))
     one, other = (each.to_frame() for each in reports)
     assert one.equals(other)
-    by_hand = play(env_id, policies[0], 5, episode_length=10)
+    by_hand = play(env_id, policies[0], 5, **short)
     assert one["return"][5] == pytest.approx(sum(reward for _, reward, _ in by_hand), rel=1e-12)
 
 
@@ -114,5 +115,6 @@ policies = ["greedy", "greedy@power=mine.py:half", { policy = "ftpc", action = "
     (in_tmp / "study" / "mine.py").unlink()
     del gym.registry["Short-v0"]
     (table,) = document(results).tables()
-    assert [float(row[1].split()[0]) for row in table.rows] == pytest.approx([6, 3, 6], rel=1e-4)
+    returns = (row[table.headings.index("Return")] for row in table.rows)
+    assert [float(each.split()[0]) for each in returns] == pytest.approx([6, 3, 6], rel=1e-4)
     assert "mine.py:doubled" in table.title and table.rows[2][0] == "ftpc (action=power; own power)"
