@@ -7,8 +7,9 @@ from torch.nn import functional
 
 from .picks import Picks
 
-_FIRST_GUESS, _FIRST_LOG_SPREAD = 0.4, -2.0
-"""Of an untrained network, as a share of the table of schemes."""
+_FIRST_GUESS, _SPREAD = 0.4, 0.02
+"""As shares of the table of schemes. A wider bell would teach a caution that only its own noise
+needs, and that costs goodput once the likeliest scheme is played."""
 
 
 class SchemeHead(nn.Module):
@@ -18,7 +19,7 @@ class SchemeHead(nn.Module):
         super().__init__()
         self.link = nn.Linear(2 * width + 1, 2 * width)
         self.user = nn.Sequential(
-            nn.Linear(2 * width + 2, 2 * width), nn.SiLU(), nn.Linear(2 * width, 2)
+            nn.Linear(2 * width + 2, 2 * width), nn.SiLU(), nn.Linear(2 * width, 1)
         )
 
     def forward(self, links: Tensor, choices: Tensor, count: int) -> tuple[Categorical, Tensor]:
@@ -37,11 +38,10 @@ class SchemeHead(nn.Module):
         held = whose.sum(2, keepdim=True)
         share = 1.0 / held.clamp(min=1.0)
         summary = torch.cat([whose @ mixed * share, held / links.shape[1], share], 2)
-        centre, log_spread = self.user(summary).split(1, 2)
+        centre = self.user(summary)
         away = torch.linspace(0.0, 1.0, count, device=links.device) - 0.3 * centre - _FIRST_GUESS
-        spread = (log_spread + _FIRST_LOG_SPREAD).clamp(-5.0, 0.0).exp()
         # Gaussian near the centre, with straight tails that forgive a teacher's odd choice.
-        logits = -functional.huber_loss(away / spread, torch.zeros_like(away), "none", 2.0)
+        logits = -functional.huber_loss(away / _SPREAD, torch.zeros_like(away), "none", 2.0)
         return Categorical(logits=logits, validate_args=False), held[..., 0] > 0
 
 
