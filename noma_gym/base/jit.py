@@ -14,15 +14,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # (`_nrt`) a kernel cannot allocate, and in return passing arrays around counts no references.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+
+def _compile_publicly(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return numba.njit(**options)(function)
+
+
+def _offer_publicly(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    numba.extending.register_jitable(**options)(function)
+
+
 if (0, 62) <= numba.version_info.short <= (0, 68):
     from noma_gym.base.compiler import compile_on_demand, offer_to_kernels
 else:  # The same results from Numba's public interface, after a longer compilation.
-
-    def compile_on_demand(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-        return numba.njit(**options)(function)
-
-    def offer_to_kernels(function: Callable[..., Any], options: dict[str, Any]) -> None:
-        numba.extending.register_jitable(**options)(function)
+    compile_on_demand, offer_to_kernels = _compile_publicly, _offer_publicly
 
 
 def kernel(function: Function) -> Function:

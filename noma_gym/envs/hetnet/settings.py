@@ -48,15 +48,19 @@ class HetNetSettings(PowerSettings, HarvestSettings, DeliverySettings):
 
     episode_length: EpisodeLength = 10
     shadowing_db: Shadowing = 0.0
-    scenario: Annotated[Whole, Field(ge=1, le=2)] = Field(1, description="Quotas of 2 (1) or 3 (2)")
-    max_users_per_subcarrier: Count | None = Field(
-        None, description="Per tier; None is the scenario's"
+    scenario: Annotated[Whole, Field(ge=1, le=2)] = Field(
+        1, description="Both quotas are 2 in scenario 1, and 3 in scenario 2"
     )
-    max_subcarriers_per_user: Count | None = Field(None, description="None is the scenario's")
-    num_subcarriers: Subcarriers = Field(8, description="The paper's K")
+    max_users_per_subcarrier: Count | None = Field(
+        None, description="The quota of each tier; None is the scenario's"
+    )
+    max_subcarriers_per_user: Count | None = Field(
+        None, description="A user's quota; None is the scenario's"
+    )
+    num_subcarriers: Subcarriers = Field(8, description="The subcarriers, the paper's K")
     num_macro_users: Crowd = Field(10, description="Users of the macro station")
     num_small_stations: Annotated[Whole, Field(ge=0, lt=MAX_STATIONS)] = Field(
-        2, description="The paper's M"
+        2, description="The small stations, the paper's M"
     )
     users_per_small_station: Crowd = Field(5, description="Users of each small station")
     macro_ring_m: Numbers = Field([15.0, 100.0], description="Macro users' least and most distance")
@@ -69,17 +73,21 @@ class HetNetSettings(PowerSettings, HarvestSettings, DeliverySettings):
     )
     user_positions_m: Numbers = Field(None, description="[x, y] of each user, macro users first")
     path_loss_exponent: Annotated[Real, Field(ge=0, le=8)] = Field(
-        3.0, description="Gain is distance to minus this"
+        3.0, description="The gain is the distance to the power of minus this"
     )
     subcarrier_spacing_hz: Hertz = Field(
         180e3, description="Matters with a TDL profile, and for delivery"
     )
-    noise_j: Annotated[Real, Field(ge=1e-25, le=1e3)] = Field(1e-8, description="The paper's N0")
-    max_subcarrier_energy_j: Positive = Field(0.5, description="For all stations together")
+    noise_j: Annotated[Real, Field(ge=1e-25, le=1e3)] = Field(
+        1e-8, description="The noise energy N0"
+    )
+    max_subcarrier_energy_j: Positive = Field(
+        0.5, description="The cap of a subcarrier, for all stations together"
+    )
     macro_min_rate: Rate = Field(2.5, description="A macro user's target in bit/s/Hz")
-    small_min_rate: Rate = Field(1.5, description="A small cell user's")
+    small_min_rate: Rate = Field(1.5, description="The same for a small cell's user")
     circuit_energy_j: Numbers = Field(
-        [0.01, 0.005], description="Spent in a slot to be on" + _BY_STATION
+        [0.01, 0.005], description="What a station spends in a slot to be on" + _BY_STATION
     )
     sic_residual: Residual = 0.0
     harvest: Harvest = "uniform"

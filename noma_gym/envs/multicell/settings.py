@@ -57,18 +57,20 @@ class MultiCellSettings(PowerSettings, TrafficSettings):
     shadowing_db: radio.Shadowing = 10.0
     fading: Fading = "gauss-markov"  # type: ignore[assignment]
     doppler_hz: Annotated[Real, Field(ge=0, le=10_000)] = Field(
-        10.0, description="Of gauss-markov and TDL fading. Users stay in place"
+        10.0, description="The Doppler shift of gauss-markov and TDL fading"
     )
     slot_s: Annotated[radio.SlotLength, Field(le=10)] = Field(0.02, description="A slot's length")
     csi_delay: radio.Delay = 1
-    subcarrier_bandwidth_hz: radio.Hertz = Field(1e6, description="Of a subband")
-    noise_w: Positive = Field(10**-14.4, description="On a subband: −114 dBm")
+    subcarrier_bandwidth_hz: radio.Hertz = Field(1e6, description="The width of a subband")
+    noise_w: Positive = Field(10**-14.4, description="The noise on a subband: −114 dBm")
     max_user_power_w: radio.Watts = Field(10**0.8, description="Each link's budget: 38 dBm")
     max_station_power_w: radio.Watts | None = Field(None, description="Each station's budget")
     max_subcarriers_per_user: Count = Field(1, description="How many subbands a link may use")
-    max_users_per_subcarrier: Count | None = Field(None, description="Within one cell")
+    max_users_per_subcarrier: Count | None = Field(
+        None, description="The quota within one cell; None is no limit"
+    )
     max_sinr_db: Annotated[Real, Field(ge=-50, le=200)] | None = Field(
-        30.0, description="Above it a rate grows no more"
+        30.0, description="The SINR above which a rate grows no more"
     )
     noma: Flag = Field(False, description="Whether users cancel weaker ones of their own cell")
     sic_residual: radio.Residual = 0.0

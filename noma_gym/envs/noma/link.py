@@ -31,7 +31,7 @@ class LinkSettings(QueuedSettings):
     episode_length: EpisodeLength = 200
     num_users: Users = Field(6, description="The users in the cell")
     num_subcarriers: Subcarriers = Field(6, description="The subbands")
-    bandwidth_hz: radio.Hertz = Field(17.28e6, description="Of all subbands together")
+    bandwidth_hz: radio.Hertz = Field(17.28e6, description="The width of all subbands together")
     slot_s: radio.SlotLength = 0.5e-3
     carrier_hz: radio.Carrier = 4e9
     max_power_w: radio.Watts = Field(40.0, description="The station's power budget")

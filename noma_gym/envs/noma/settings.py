@@ -24,9 +24,9 @@ class NomaSettings(PowerSettings, BandSettings):
     action: Literal[FormName, "power", "weights"] = Field(
         "assignment", description="The action form"
     )  # type: ignore[assignment]
-    num_users: Users = Field(10, description="K")
-    num_subcarriers: Subcarriers = Field(10, description="N")
-    max_users_per_subcarrier: Count = Field(2, description="M; 1 is orthogonal access")
+    num_users: Users = Field(10, description="The users, K")
+    num_subcarriers: Subcarriers = Field(10, description="The subcarriers, N")
+    max_users_per_subcarrier: Count = Field(2, description="The quota M; 1 is orthogonal access")
     max_power_w: Watts = Field(1.0, description="The cell's power budget")
     max_subcarrier_power_w: Numbers = Field(
         None, description="A cap for all subcarriers, or a list with one for each"

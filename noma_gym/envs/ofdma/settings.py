@@ -21,8 +21,8 @@ class OfdmaSettings(PowerSettings, BandSettings):
 
     plans_with_margin = True
 
-    num_users: Users = Field(4, description="K")
-    num_subcarriers: Subcarriers = Field(16, description="N")
+    num_users: Users = Field(4, description="The users, K")
+    num_subcarriers: Subcarriers = Field(16, description="The subcarriers, N")
     objective: Objective = Field(
         "proportional_fair",
         description="sum_rate, proportional_fair, harmonic_mean, min_rate or min_power",
@@ -42,8 +42,7 @@ class OfdmaSettings(PowerSettings, BandSettings):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if self.reward == "share" and not self.bound:
-            raise InputError("reward='share' needs bound=True")
+        self.refuse_share_without_bound()
         if self.max_power_w is not None and self.max_user_power_w is not None:
             self.refuse_changed(["max_user_power_w"], "with max_power_w")
         if self.objective != "min_power":

@@ -13,7 +13,9 @@ from noma_gym.radio.settings import GEOMETRY, CellSettings, Fading, Hertz, SlotL
 
 _OF_CHANNELS = ("csi_error", "csi_period", "cqi", "wideband_reports", "history", "rate_backoff_db")
 
-SubcarrierCount = Annotated[Subcarriers, Field(description="The paper's |I|")]
+SubcarrierCount = Annotated[
+    Subcarriers, Field(description="The subcarriers; the paper has 72, 180 and 300")
+]
 MaxNoise = Annotated[
     Real, Field(ge=1e-20, le=1, description="Each subcarrier's noise is uniform up to this")
 ]
@@ -52,7 +54,7 @@ class OverloadedSettings(CellSettings):
     demand_sigma: Annotated[Real, Field(ge=0, le=5)] = Field(
         1.0, description="Standard deviation of a demand's logarithm"
     )
-    subcarrier_bandwidth_hz: Hertz = Field(2.5e6, description="The paper's B")
+    subcarrier_bandwidth_hz: Hertz = Field(2.5e6, description="The width B of a subcarrier")
     power_per_subcarrier_w: Watts = Field(0.5, description="The budget over the subcarriers")
     max_noise_w: MaxNoise = 1e-10
     path_loss: PathLoss = False

@@ -20,9 +20,9 @@ class UplinkSettings(PowerSettings, BandSettings, TrafficSettings):
     action: Literal[FormName, "power", "weights"] = Field(
         "assignment", description="The action form"
     )  # type: ignore[assignment]
-    num_users: Annotated[Count, Field(le=MAX_COUPLED_USERS)] = Field(10, description="K")
-    num_subcarriers: Subcarriers = Field(10, description="N")
-    max_users_per_subcarrier: Count = Field(2, description="M; 1 is orthogonal access")
+    num_users: Annotated[Count, Field(le=MAX_COUPLED_USERS)] = Field(10, description="The users, K")
+    num_subcarriers: Subcarriers = Field(10, description="The subcarriers, N")
+    max_users_per_subcarrier: Count = Field(2, description="The quota M; 1 is orthogonal access")
     max_user_power_w: Numbers = Field(0.2, description="One budget for all users, or one for each")
     weights: UserWeights = "random"
     decoding_order: Annotated[Any, own_or("best", "gain")] = Field(
