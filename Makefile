@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint
 # that, set TORCH_INDEX to the address of the CPU builds, from PyTorch's installation page.
 TORCH_INDEX ?=
 
-.PHONY: setup demo test lint
+.PHONY: setup demo docs test lint
 
 setup: .venv/installed
 
@@ -26,6 +26,10 @@ $(BIN)/python:
 # A second run finds every step done. Remove runs/demo-report to start again.
 demo: .venv/installed-for-demo
 	$(BIN)/noma-gym benchmark examples/demo.toml --out runs/demo-report --jobs 2
+
+docs: setup
+	$(BIN)/python docs/tables.py
+	$(BIN)/mkdocs build --strict
 
 test: setup
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile

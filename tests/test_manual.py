@@ -63,6 +63,17 @@ def test_example_sets_its_second_policy_beside_its_first(name, least, most, exam
     assert least < second / first <= most
 
 
+def test_tutorial_trains_past_jspa_and_ends_in_a_figure(in_tmp, monkeypatch):
+    monkeypatch.setattr("noma_gym.agents.training._CHECKPOINTS", 2)
+    names = {}
+    for cell in json.loads((ROOT / "docs" / "tutorial.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    frugal, agent, jspa = (each["return"]["mean"] for each in names["report"]["policies"].values())
+    assert agent > 0.7 * frugal > jspa
+    assert (in_tmp / "efficiency.pdf").read_bytes().startswith(b"%PDF")
+
+
 def test_minari_example(in_tmp, monkeypatch, capsys):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(in_tmp))
     with warnings.catch_warnings(action="ignore"):  # Minari asks for an author and a link.
@@ -103,7 +114,7 @@ def test_installed_package_works_beside_a_users_own_agents_and_baselines(tmp_pat
         return done.stdout
 
     copy, site, home = tmp_path / "copy", tmp_path / "site", tmp_path / "home"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "runs", "__pycache__"))
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "runs", "site", "__pycache__"))
     if source == "wheel":
         run(sys.executable, "-m", "build", "--wheel", "--no-isolation", cwd=copy)
         target = next((copy / "dist").iterdir())
