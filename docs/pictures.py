@@ -1,7 +1,7 @@
 """Draw the manual's pictures.
 
-`python docs/pictures.py` draws one slot of each environment. With the folder of the standard suite's
-results as its argument, it draws the README's figure.
+`python docs/pictures.py` draws one slot of each environment. With the folder of the standard
+suite's results as its argument, it draws the README's figure.
 """
 
 import sys

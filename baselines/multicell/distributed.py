@@ -24,7 +24,7 @@ def _ratio(feature: Floats) -> Floats:
     return 100.0 ** (feature + 1.0)
 
 
-def _decide(seen: Seen, worth: Floats, shares: Floats, chance: float) -> Floats:
+def _decide(seen: Seen, worth: Floats, shares: Floats, chance: Any) -> Floats:
     """Take the best subband, if the dice say `chance`. Otherwise only choose the power anew."""
     worth = np.where((seen["dice"] >= chance) & (seen["last_power"] == 0.0), -np.inf, worth)
     best = worth.argmax(axis=2, keepdims=True) == np.arange(worth.shape[2])
@@ -38,11 +38,20 @@ def best_response(seen: Seen, cap: float, *, chance: float, target_db: float) ->
 
 
 def pricing(
-    seen: Seen, cap: float, *, chance: float, price: float, inertia: float, headroom_db: float
+    seen: Seen,
+    cap: float,
+    *,
+    chance: float,
+    price: float,
+    inertia: float,
+    headroom_db: float,
+    loyalty: float,
 ) -> Floats:
     """The subband and power with the most weighted rate, less `price` × what neighbours lose.
 
-    A link that stays on its subband moves only 1 − `inertia` of the way, in dB.
+    Its own subband counts `loyalty` nats more. It moves with a chance that is `chance` for a gain
+    of three nats, grows with the gain's square, and doubles if the link is silent. A link that
+    stays changes its power by only 1 − `inertia` of the way, in dB.
     """
     sinr, cap = _ratio(seen["own_sinr"])[..., None], cap * 10.0 ** (headroom_db / 10.0)
     shares = np.minimum(cap / sinr, 1.0) * _SHARES
@@ -56,7 +65,10 @@ def pricing(
     wanted = np.take_along_axis(shares, worth.argmax(axis=3, keepdims=True), 3)[..., 0]
     last = share_of(seen["last_power"])
     wanted = np.where(last > 0.0, wanted ** (1.0 - inertia) * last**inertia, wanted)
-    return _decide(seen, worth.max(axis=3), wanted, chance)
+    worth, held = worth.max(axis=3), last > 0.0
+    gain = np.maximum(worth - np.maximum(worth * held, 0.0).max(axis=2, keepdims=True), 0.0)
+    eager = chance * (gain / 3.0) ** 2 * (2.0 - held.any(axis=2, keepdims=True))
+    return _decide(seen, worth + loyalty * held, wanted, eager)
 
 
 def _within_quotas(simulator: Any, rows: Bools, shares: Floats) -> Answers:

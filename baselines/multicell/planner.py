@@ -71,6 +71,7 @@ PLANNER = Planner(
                 "price": (0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 2.0),
                 "inertia": (0.0, 0.15, 0.3, 0.5, 0.7),
                 "headroom_db": (-2.0, 0.0, 1.0, 2.0, 4.0),
+                "loyalty": (0.0, 0.25, 0.5, 1.0, 2.0),
             },
             partial(ByRule, remark=DISTRIBUTED),
             may_be_tuned=False,

@@ -1,9 +1,5 @@
 """What the look-ahead oracles share: a copy of the world to run ahead in."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.problem import IDLE, Answers, to_assignment
 from noma_gym.loop.batch import Batch
@@ -58,27 +54,6 @@ class Oracle:
         if batch not in self._twins:
             self._twins[batch] = Twin(batch)
         return self._twins[batch]
-
-
-class Rollout(Oracle):
-    """Runs each of some schedulers through the true future, and follows the best for one slot."""
-
-    def __init__(self, schedulers: Sequence[Rule], horizon: int) -> None:
-        super().__init__()
-        self._schedulers, self._horizon = schedulers, horizon
-
-    def __call__(self, batch: Batch, rows: Bools) -> Answers:
-        twin, firsts = self.twin(batch), []
-        totals = np.zeros((len(self._schedulers), batch.num_envs))
-        for scheduler, total in zip(self._schedulers, totals, strict=True):
-            twin.rewind(rows)
-            firsts.append(scheduler(twin.batch, rows).picks)
-            total[rows] = twin.play(rows, firsts[-1])
-            for _ in range(self._horizon - 1):
-                if (running := twin.running(rows)).any():
-                    total[running] += twin.play(running, scheduler(twin.batch, running).picks)
-        best = totals[:, rows].argmax(axis=0)
-        return Answers(np.array(firsts)[best, np.arange(len(best))])
 
 
 class Peeking:
