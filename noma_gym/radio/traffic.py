@@ -99,7 +99,7 @@ class Traffic:
         kind = _KINDS.get(settings.source, sources.DRAWN)
         self.sources = sources.Sources(
             kind=kind,
-            last_slot=settings.episode_length - settings.deadline_slots,
+            last_slot=settings.last_arrival,
             bits=bits.get(settings.source, settings.packet_bits),
             packets_per_slot=settings.packets_per_burst_slot,
             activity=settings.activity,

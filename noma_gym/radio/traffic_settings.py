@@ -79,6 +79,15 @@ class TrafficSettings(PacketSettings, DeliverySettings):
         return self.source != "full" or self.queues_when_full
 
     @property
+    def last_arrival(self) -> int:
+        """The last slot in which a built-in source sends.
+
+        NomaQueues-v0 scores every bit that it offers, so it never lets a deadline pass its end.
+        """
+        in_time = self.episode_length - self.deadline_slots
+        return in_time if self.queues_when_full else max(in_time, self.episode_length // 2)
+
+    @property
     def packets_per_burst_slot(self) -> float:
         """The mean number of packets in a slot of a burst."""
         return self.offered_bps * self.slot_s / self.packet_bits / self.activity
@@ -102,7 +111,11 @@ class TrafficSettings(PacketSettings, DeliverySettings):
             check_size("the packets per slot of a burst", self.packets_per_burst_slot, 10_000)
         if source == "periodic":
             check_size("the frames per slot", self.frames_per_s * self.slot_s, 10_000)
-        if source in SOURCES and self.episode_length < self.deadline_slots:
+        if (
+            self.queues_when_full
+            and source in SOURCES
+            and self.episode_length < self.deadline_slots
+        ):
             raise InputError(
                 f"episode_length ({self.episode_length}) should be at least "
                 f"deadline_slots ({self.deadline_slots})"

@@ -52,6 +52,7 @@ def test_a_baselines_results_do_not_depend_on_the_batch(env_id, monkeypatch):
     policies, reports = [simulator_type(env_id).main_baselines[0], "random"], []
     monkeypatch.setattr(episodes, "_TIMED_STEPS", 0)
     short = brief(env_id, 10) | {"action": simulator_type(env_id).baselines_form or "assignment"}
+    short |= {"num_users": 4, "num_subcarriers": 3} if env_id == "NomaUplink-v0" else {}
     for most in (1, 3):
         monkeypatch.setattr(episodes, "_MOST_AT_ONCE", most)
         reports.append(noma_gym.evaluate(env_id, policies, 6, quiet=True, **short))

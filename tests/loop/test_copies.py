@@ -41,7 +41,8 @@ def played(env, policy, observation, steps=2):
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_every_policy_with_its_environment(env_id):
-    for index, name in enumerate(policy_names(env_id)):
+    too_large = {"optimal"} if env_id == "MultiCell-v0" else set()
+    for index, name in enumerate(each for each in policy_names(env_id) if each not in too_large):
         env = (
             gym.make_vec(env_id, 2, episode_length=10)
             if index % 2

@@ -42,7 +42,6 @@ def test_a_packet_log_sets_the_users_and_plays_slot_by_slot(in_tmp):
         ({"traffic": lambda rng, slots, users: np.ones(3)}, "shape"),
         ({"traffic": lambda rng, slots, users: -np.ones((slots, users))}, "traffic"),
         ({"packet_bits": 100}, "no effect with periodic traffic"),
-        ({"episode_length": 5}, "at least deadline_slots"),
         ({"delivery": "outage", "ack_delay": 2}, "unless delivery is nr"),
         ({"num_subcarriers": 600}, "resource elements"),
     ],
@@ -50,3 +49,8 @@ def test_a_packet_log_sets_the_users_and_plays_slot_by_slot(in_tmp):
 def test_bad_setting_is_named(settings, message):
     with pytest.raises(ValueError, match=message):
         gym.make("NomaLink-v0", **settings).reset(seed=0)
+
+
+def test_an_episode_shorter_than_the_deadline_still_has_traffic():
+    bits = offered(episode_length=10, frames_per_s=2000, frame_jitter_s=0)
+    assert bits[1:6].all() and not bits[6:].any()

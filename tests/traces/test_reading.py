@@ -9,6 +9,7 @@ import scipy.io
 from helpers import CASES, IDS, column, play
 
 from noma_gym import load_problem
+from noma_gym.base.registry import PLANNERS
 from noma_gym.traces.irradiance import read_irradiance
 from noma_gym.traces.reading import read_trace
 from noma_gym.traces.settings import HarvestSettings, TraceSettings
@@ -153,23 +154,21 @@ def test_trace_is_held_once(tmp_path):
 @pytest.mark.parametrize("env_id", IDS)
 def test_every_family_runs_on_a_table(tmp_path, env_id):
     (tmp_path / "t.csv").write_text(CLEAN)
-    for policy in ("random", "oracle") if env_id in IDS[5:] else ("random",):
-        steps = play(env_id, policy, trace=tmp_path / "t.csv", episode_length=10)
+    exact = {"csi_delay": 0, "csi_error": 0, "csi_period": 1, "cqi": False}
+    cells = {"MultiCell-v0": {"num_cells": 2}, "NomaLink-v0": exact}.get(env_id, {})
+    for policy in ("random", "oracle") if env_id in PLANNERS else ("random",):
+        steps = play(env_id, policy, trace=tmp_path / "t.csv", episode_length=10, **cells)
         assert np.isfinite([reward for _, reward, _ in steps]).all()
     problem = steps[0][0]
     if problem.kind == "whms":
         here = problem.demands > 0
         snr = (2 ** (problem.subcarrier_rates[here] / 2.5e6) - 1) * 0.5 / problem.subcarrier_power_w
     else:
-        here, power = (
-            slice(None),
-            {"noma": 1 / 5, "ofdma": 0.2 * 4 / 5, "hetnet": 0.5 / 3}[problem.kind],
-        )
-        own = (
-            problem.gains[problem.cell, np.arange(4)] / problem.noise_j
-            if problem.kind == "hetnet"
-            else problem.gains / problem.noise_w
-        )
+        kind = "link" if env_id == "NomaLink-v0" else problem.kind
+        watts = {"noma": 1 / 5, "link": 8, "hetnet": 0.5 / 3, "multicell": 10**0.8}
+        here, power = slice(None), watts.get(kind, 0.2 * 4 / 5)
+        gains = problem.gains[problem.cell, range(4)] if problem.gains.ndim == 3 else problem.gains
+        own = gains / (problem.noise_j if kind == "hetnet" else problem.noise_w)
         snr = own * power
     assert min(abs(10 * np.log10(snr) - sample[here]).max() for sample in SNR_DB) < 1e-3
 
