@@ -83,6 +83,8 @@ def _from_table(path: Path, options: PacketSettings) -> Packets:
     sizes = size.measurements("b|bytes?|bits?")
     if (wrong := ~((sizes >= 0) & (sizes <= LARGEST / 8))).any():
         raise size.fault(wrong, "is not the size of a packet")
+    if (wrong := sizes % 1 != 0).any():
+        raise size.fault(wrong, "is not a whole size; if its mark groups thousands, take that out")
     in_bits = "bit" in (options.traffic_unit or (size.name + size.cells.iloc[0]).lower())
     bits = sizes * (1 if in_bits else 8)
     if users := read_labels(others[: len(user)]):

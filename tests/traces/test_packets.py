@@ -28,3 +28,9 @@ def test_packets_come_in_seconds_and_bits(tmp_path, text, options):
 def test_array_has_rows_of_time_user_and_bytes():
     found = read_packets(path_or_array("traffic", [[3, 9, 10], [1, 4, 2]]))
     np.testing.assert_equal(tuple(found), ([0, 2], [0, 1], [16, 80], ("4", "9")))
+
+
+def test_a_size_with_grouped_thousands_is_not_read_as_a_fraction(tmp_path):
+    (tmp_path / "p.csv").write_text("time;user;bytes\n0,1;a;1.346\n0,2;a;900\n")
+    with pytest.raises(ValueError, match=r"line 2.*groups thousands"):
+        read_packets(tmp_path / "p.csv")
