@@ -7,7 +7,7 @@ from noma_gym.base.arrays import Floats
 from noma_gym.base.tables import Table
 from noma_gym.evaluation.episodes import Player
 from noma_gym.evaluation.outcomes import Outcomes
-from noma_gym.evaluation.statistics import Estimate, estimate, format_estimate, rescaled
+from noma_gym.evaluation.statistics import Estimate, estimate, format_estimate, half_width, rescaled
 from noma_gym.loop.batch import simulator_type
 from noma_gym.loop.simulator import Metric
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 REPORT_FORMAT = 1
+_NEGLIGIBLE = 1e-3
+"""Of its column: a smaller interval around zero is shown as 0."""
 _METHOD = "Mean ± half of the 95% interval over episodes. Differences are paired by seed."
 
 
@@ -78,12 +80,20 @@ def comparison(report: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     first = next(iter(policies.values()))
     relative = len(policies) > 1 and first.get("gain_percent") is not None
 
+    def cell(entry: Mapping[str, Any], key: str, scale: float) -> str:
+        value, largest = (
+            entry["metrics"][key],
+            max(abs(each["metrics"][key]["mean"]) for each in policies.values()),
+        )
+        is_noise = abs(value["mean"]) <= half_width(value) < _NEGLIGIBLE * largest
+        return "0" if is_noise else format_estimate(rescaled(value, scale))
+
     def row(label: str, entry: Mapping[str, Any]) -> list[str]:
         gaps = [format_estimate(entry["versus_first"], signed=True, size=first["return"]["mean"])]
         gaps += [format_estimate(entry["gain_percent"], signed=True, size=99)] if relative else []
         return [
             marked(label, entry["remark"]),
-            *(format_estimate(rescaled(entry["metrics"][m["key"]], m["scale"])) for m in metrics),
+            *(cell(entry, each["key"], each["scale"]) for each in metrics),
             format_estimate(entry["return"]),
             *(["-"] * len(gaps) if entry is first else gaps),
             _duration(entry["seconds_per_decision"]),

@@ -18,6 +18,8 @@ from noma_gym.policies.schedulers import Baseline
 
 CHOICES = ("action", "power")
 """The settings that may differ within a table. They leave the world and its reward alone."""
+_FOLDERS = re.compile(r"(?<=[= ])(?:[A-Z]:)?[/\\].*[/\\](?=[^/\\]+\.py:)")
+"""A suite names its files by their whole paths, which a paper should not show."""
 _CHOICE = re.compile(r"(.+)@(\w+)=([^@]*)")
 
 
@@ -31,7 +33,8 @@ class Entry(NamedTuple):
     def remarks(self) -> list[str]:
         """Return what applies to it alone, for a table whose label does not show it."""
         chosen = [f"{name}={reference_of(value)}" for name, value in self.settings.items()]
-        return chosen + [f"behind {reference_of(each)}" for each in self.wrappers]
+        said = chosen + [f"behind {reference_of(each)}" for each in self.wrappers]
+        return [_FOLDERS.sub("", each) for each in said]
 
 
 def _check_key(key: str, known: tuple[str, ...]) -> None:

@@ -8,6 +8,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ th, td { padding: .3rem .6rem; border-bottom: 1px solid #dde2ea; text-align: rig
 th { vertical-align: bottom; overflow-wrap: normal } td { white-space: nowrap }
 .text { text-align: left; white-space: normal; min-width: 7rem } p { color: #556; font-size: 13px }
 """
+_ROWS_ON_A_PAGE = 30
 _BREAK = r" \\ "
 _MATH = {
     letter: name.capitalize() if letter.isupper() else name
@@ -158,6 +160,13 @@ def _latex_row(cells: list[str], sides: str, width: int) -> str:
     return " & ".join(boxes) + _BREAK
 
 
+def _pages(table: Table) -> Iterator[Table]:
+    """A float cannot break across pages, so a long table becomes several."""
+    for at in range(0, len(table.rows), _ROWS_ON_A_PAGE):
+        title = table.title + " (continued)" * (at > 0)
+        yield replace(table, title=title, rows=table.rows[at : at + _ROWS_ON_A_PAGE])
+
+
 def _latex_table(table: Table) -> Iterator[str]:
     sides = "".join("rl"[index in table.text_columns] for index in range(len(table.headings)))
     head = _latex_row(table.headings, sides, 13)
@@ -177,7 +186,8 @@ def _latex_table(table: Table) -> Iterator[str]:
 
 def to_latex(document: Document) -> str:
     r"""Return the tables, to `\input` into a paper."""
-    lines = [line for table in document.tables() for line in _latex_table(table)]
+    pages = (page for table in document.tables() for page in _pages(table))
+    lines = [line for page in pages for line in _latex_table(page)]
     return "\n".join([r"% Needs \usepackage{booktabs,graphicx}", *lines])
 
 
