@@ -22,14 +22,13 @@ _COLUMNS = {
     "FP": ("fp", 0),
     "FP, a slot late": ("fp", 1),
     "Random": ("random", 1),
-    "FP on subbands dealt in turn": ("round-robin@power=fp", 0),
     "search": ("search", 0),
     "search, a slot late": ("search", 1),
     "tuned, a slot late": ("tuned", 1),
 }
 _ALLOWANCE = 0.3
 """The paper averages only ten placements."""
-_STRONGER = "our FP starts on all subbands and keeps each link's best, which the paper's does not"
+_STRONGER = "our FP has its own rule for subbands: it starts on all, and keeps each link's best"
 # By links: the authors' mean optimum, and their median of iterations.
 _OPTIMA = {10: (8.420, 23_000), 20: (9.555, 3_100_000)}
 _RAYLEIGH = {"layout": "rayleigh", "num_subcarriers": 1, "noise_w": 0.01, "max_user_power_w": 1}
@@ -55,7 +54,7 @@ def run(quick: bool, advance: Advance) -> Reproduction:
     """Return the paper's reproduction."""
     episodes, count, claims, rows = *((4, 2) if quick else (600, 100)), [], []
     for sizes, (agent, *published) in _PUBLISHED.items():
-        name = "{} cells, {} links, {} subbands".format(*sizes)
+        name = "{} cells, {} links, {} subband".format(*sizes) + "s" * (sizes[2] > 1)
         rates = [_rate(policy, sizes, delay, episodes) for policy, delay in _COLUMNS.values()]
         for column, theirs, ours in zip(_COLUMNS, published, rates, strict=False):
             accepted = theirs - _ALLOWANCE, theirs + _ALLOWANCE

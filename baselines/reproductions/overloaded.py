@@ -84,7 +84,7 @@ def _phase_milliseconds(scenario: tuple[int, int]) -> Floats:
             clock.append(time.perf_counter())
             swap_subcarriers(search)
             times.append(1e3 * np.diff([*clock, time.perf_counter()]))
-    return np.array(times)
+    return np.array(times[1:])  # The first period loads the kernels.
 
 
 def _claims(means: dict[tuple, Floats], slowest: Floats) -> list[Claim]:
