@@ -70,10 +70,10 @@ class Plugin:
             array = np.asarray(answer)
         except ValueError:
             array = np.asarray(None)
-        shape = tuple(axes.values())
-        if array.dtype.kind == "c":
+        shape, kind = tuple(axes.values()), array.dtype.kind
+        if kind == "c":
             raise self.fault(slot, "returned complex numbers; for a power gain take abs(h) ** 2")
-        if array.dtype.kind not in "biuf":
+        if kind not in "biuf":
             raise self.fault(slot, f"returned {reprlib.repr(answer)}, not an array of numbers")
         if array.shape != shape:
             wanted = f"{shape}, {' × '.join(axes)}"

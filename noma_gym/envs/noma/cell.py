@@ -97,10 +97,12 @@ class NomaCell(Staged[S]):
 
     def _problem_keys(self, row: int | Bools) -> dict[str, Any]:
         known = self.world.known[row]
+        noise_w = np.empty(known.shape)
+        noise_w.fill(self.noise_w)  # Quicker than np.full, and a power function waits for it.
         capped = self.settings.max_subcarrier_power_w is not None
         return {
             "gains": known * self.noise_w,
-            "noise_w": np.full(known.shape, self.noise_w),
+            "noise_w": noise_w,
             "subcarrier_bandwidth_hz": self.rules.subcarrier_bandwidth_hz,
             "weights": self.world.weights[row].copy(),
             "max_power_w": self.rules.budget,
