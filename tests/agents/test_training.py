@@ -9,6 +9,7 @@ from helpers import COMMAND, IDS, mean_return
 import noma_gym
 from noma_gym.agents import train
 from noma_gym.agents.checkpoint import read_checkpoint
+from noma_gym.evaluation.report import comparison
 
 SMALL = {"num_users": 4, "num_subcarriers": 3, "episode_length": 5}
 BRIEF = {"num_envs": 64, "validation_episodes": 8, "width": 16, "layers": 1, "minibatch": 64}
@@ -73,7 +74,8 @@ def test_same_seed_same_agent_and_a_warm_start_is_labelled(tmp_path):
     )
     greedy, first, second = (entry["return"]["mean"] for entry in report["policies"].values())
     assert first == second > 0.9 * greedy
-    assert str(report).count("warm start: imitated greedy") == 2
+    labels = [row[0] for row in comparison(report)[1]]
+    assert ["warm start: imitated greedy" in label for label in labels] == [False, True, True]
 
 
 @pytest.mark.parametrize("env_id", IDS)

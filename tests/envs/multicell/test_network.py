@@ -103,8 +103,9 @@ def test_traffic_is_conserved_on_the_nr_link():
     assert sum(fates) == pytest.approx(offered) and fates[0] > 0.2 * offered
 
 
-def test_baselines_rank_as_published():
-    names = ["tuned", "search", "fp", "pricing", "best-response", "random"]
+@pytest.mark.parametrize("between", [["fp"], ["pricing", "best-response"]])
+def test_central_and_distributed_baselines_rank_as_published(between):
+    names = ["tuned", "search", *between, "random"]
     returns = mean_return("MultiCell-v0", names, 4)
     assert returns == sorted(returns, reverse=True)
 
