@@ -145,6 +145,20 @@ def send(
 
 
 @inline
+def report_rates(info: SlotInfo, env: int, weights: Floats, bandwidth_hz: float) -> float:
+    """Turn `info.rates_bps` from bit/s/Hz into bit/s and set its sums. Returns the weighted one."""
+    rates = info.rates_bps[env]
+    value = total = 0.0
+    for user in range(len(rates)):
+        rates[user] *= bandwidth_hz
+        info.weights[env, user] = weights[user]
+        value += weights[user] * rates[user]
+        total += rates[user]
+    info.weighted_sum_rate_bps[env], info.sum_rate_bps[env] = value, total
+    return value
+
+
+@inline
 def serve(
     rules: Rules, world: World, work: Workspace, info: SlotInfo, env: int, picks: Ints
 ) -> None:
@@ -154,13 +168,7 @@ def serve(
         copy_into(rates, world.carried[env])
     else:
         _send(rules, world, work, info, env, picks)
-    value = total = 0.0
-    for user in range(len(rates)):
-        rates[user] *= rules.subcarrier_bandwidth_hz
-        info.weights[env, user] = weights[user]
-        value += weights[user] * rates[user]
-        total += rates[user]
-    info.weighted_sum_rate_bps[env], info.sum_rate_bps[env] = value, total
+    value = report_rates(info, env, weights, rules.subcarrier_bandwidth_hz)
     if rules.with_bound:
         cell = Cell(world.cnr[env], weights, rules.caps, rules.budget)
         bound = upper_bound(cell, work.chains, work.choices) * rules.subcarrier_bandwidth_hz

@@ -6,7 +6,7 @@ from noma_gym.base.arrays import Bools, Floats, Ints, Observations
 from noma_gym.base.jit import inline, kernel
 from noma_gym.base.numerics import LN2, copy_into, simd_log1p, single_log, snr_feature
 from noma_gym.base.streams import Stream
-from noma_gym.envs.noma.kernels import SlotInfo
+from noma_gym.envs.noma.kernels import SlotInfo, report_rates
 from noma_gym.envs.noma.market import Market
 from noma_gym.envs.uplink.bound import ROUNDS, limit_rate
 from noma_gym.envs.weighting import draw_weights, show_weights
@@ -97,12 +97,7 @@ def serve(
             copy_into(rates, world.carried[env])
         else:
             _capacities(air, links, env, picks[env], rates)
-        value = 0.0
-        for user in range(len(rates)):
-            rates[user] *= rules.subcarrier_bandwidth_hz
-            info.weights[env, user] = weights[user]
-            value += weights[user] * rates[user]
-        info.weighted_sum_rate_bps[env], info.sum_rate_bps[env] = value, rates.sum()
+        value = report_rates(info, env, weights, rules.subcarrier_bandwidth_hz)
         reference = _best_orthogonal_rate(rules, air.cnr[env], weights) * bps_per_nat
         world.reference_bps[env] = reference
         world.rewards[env] = value / reference if reference > 0.0 else 0.0
