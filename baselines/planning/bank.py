@@ -6,9 +6,10 @@ import numpy as np
 
 from noma_gym.base.arrays import Bools, Floats
 from noma_gym.loop.batch import Batch
+from noma_gym.radio.wiener import UNSEEN, wiener
 
 from .memory import Reports
-from .prediction import Forecast, wiener
+from .prediction import Forecast
 
 _TURNS = np.geomspace(0.1, 2.4, 20)
 """2π × Doppler shift × slot length, for each filter."""
@@ -29,7 +30,7 @@ class Bank:
         # By the reports seen, then the speed, then how far ahead: first the next report, and then
         # every slot that a report may have to serve.
         ahead = np.r_[self._period, settings.csi_delay + np.arange(self._period + horizon - 1)]
-        unseen = 1e9 * (np.arange(depth) >= np.arange(depth + 1)[:, None, None, None])
+        unseen = UNSEEN * (np.arange(depth) >= np.arange(depth + 1)[:, None, None, None])
         lags = ahead[:, None] + self._period * np.arange(depth)
         self._filters, self._explained = wiener(_TURNS[:, None], lags, noise + unseen)
         self._horizon = np.arange(1, horizon + 1)

@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv, j0
+from scipy.special import gammaincinv
 
 from noma_gym.base.arrays import Floats
+from noma_gym.radio.wiener import UNSEEN, wiener
 
-_LEAST_NOISE, _UNSEEN = 1e-7, 1e9
 _THIRDS = np.array([-1.0, 0.0, 1.0]) * 1.5**0.5
 """Three equally likely values with the mean and variance of a standard normal number."""
 _FIFTHS = np.array([0.06, 0.28, 0.5, 0.72, 0.94])
@@ -28,20 +28,6 @@ class Possible(NamedTuple):
     gains: Floats
     coherence: Floats
     """For each user, how far the surprises on its subcarriers go together, from 0 to 1."""
-
-
-def wiener(turn: Floats, lags: Floats, noise: Any) -> tuple[Floats, Floats]:
-    """Return the weights of reports that are `lags` slots old, and the variance that they explain.
-
-    Under Clarke's model, power has the autocovariance J0(turn × lag)². `lags` has a last axis more
-    than `turn`, and the others broadcast. `noise` is each report's variance over the power's.
-    """
-    ahead = j0(turn[..., None] * lags) ** 2
-    apart = np.abs(lags[..., :, None] - lags[..., None, :])
-    diagonal = np.asarray(noise + _LEAST_NOISE)[..., None] * np.eye(lags.shape[-1])
-    between = j0(turn[..., None, None] * apart) ** 2 + diagonal
-    weights = np.linalg.solve(between, ahead[..., None])[..., 0]
-    return weights, (weights * ahead).sum(axis=-1).clip(0.0, 1.0)
 
 
 def _unrounded(snr: Floats, levels: Floats, mean_snr: Floats) -> Floats:
@@ -68,7 +54,7 @@ def forecast(problem: Any, noise: float = 0.0) -> Forecast:
     if how.wideband:
         noise /= how.flatness * past.shape[-1] if not len(how.levels) else how.flatness
     lags = problem.report_age[:, None, None] + how.period * np.arange(past.shape[1])
-    weights, explained = wiener(problem.doppler, lags, noise + _UNSEEN * unseen)
+    weights, explained = wiener(problem.doppler, lags, noise + UNSEEN * unseen)
     informs = (problem.correlation != 0.0)[..., None]  # Block fading forgets at once.
     change = np.einsum("eur,erun->eun", weights, past / mean - 1.0 - how.error)
     scatter = 1.0 - np.sqrt(explained[..., None]) * informs
