@@ -26,7 +26,9 @@ def _falling(start: float) -> Callable[[float], float]:
 
 def new_model(recipe: Recipe, envs: NativeVecEnv | WrappedVecEnv) -> BaseAlgorithm:
     """Return an untrained model with the shared network."""
-    blueprint = blueprint_for(envs.shape, recipe.width, recipe.layers, tuple(recipe.ignore))
+    blueprint = blueprint_for(
+        envs.shape, recipe.width, recipe.layers, tuple(recipe.ignore), tuple(recipe.horizons)
+    )
     common: dict[str, Any] = {
         "env": envs,
         "learning_rate": _falling(recipe.learning_rate),

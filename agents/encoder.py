@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from noma_gym.loop.layout import Layout
 
 from .graph import Forecast, Round
+from .history import forecast, history_among
 from .layers import Dense
 
 HIDDEN = -1e9
@@ -64,15 +65,26 @@ class Encoder(nn.Module):
     Args:
         features: The scope of each feature that is read, by name.
         extra_inputs: How many more numbers come with each link, such as a critic's action.
+        horizons: If any, the older reports are read only as forecasts so many reports ahead.
     """
 
     def __init__(
-        self, features: Mapping[str, str], width: int, layers: int, extra_inputs: int = 0
+        self,
+        features: Mapping[str, str],
+        width: int,
+        layers: int,
+        extra_inputs: int = 0,
+        horizons: tuple[int, ...] = (),
     ) -> None:
         super().__init__()
-        self.features = {name: scope for name, scope in features.items() if scope not in _OF_GRAPH}
+        self.horizons, self.history = horizons, history_among(features) if horizons else []
+        self.features = {
+            name: scope
+            for name, scope in features.items()
+            if scope not in _OF_GRAPH and (name not in self.history or name == "report_0")
+        }
         self.forecast = Forecast() if layers and "path" in features.values() else None
-        inputs = len(self.features) + extra_inputs + (self.forecast is not None)
+        inputs = len(self.features) + extra_inputs + 2 * len(horizons) + (self.forecast is not None)
         self.embedding = Dense(inputs, width)
         layer = Round if self.forecast else Mixer
         self.mixers = nn.ModuleList(layer(width) for _ in range(layers))
@@ -96,6 +108,8 @@ class Encoder(nn.Module):
             "cell": lambda block: block[None, None],
         }
         inputs = [views[scope](blocks[name]) for name, scope in self.features.items()]
+        if self.horizons:
+            extra += tuple(forecast(blocks, self.history, self.horizons))
         inputs += [views["link"](block) for block in extra]
         context: tuple[Any, ...] = (present,)
         if self.forecast:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from .layers import Dense
+from .layers import Dense, linear
 
 _FACTS = 5
 
@@ -50,11 +50,6 @@ class Gains(NamedTuple):
         outside = (self.foreign * prices[:, None]).sum(2, keepdim=True)
         inside = self.by_cell(self.of_mates(prices * self.own))
         return (outside + inside).flatten(1, 2)
-
-
-def linear(feature: Tensor) -> Tensor:
-    """Return the power ratio that an observation's feature stands for."""
-    return 100.0 ** (feature + 1.0)
 
 
 class Forecast(nn.Module):

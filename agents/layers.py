@@ -1,4 +1,4 @@
-"""The layer from which the others are built."""
+"""The pieces from which the layers are built."""
 
 import torch
 from torch import Tensor, nn
@@ -15,3 +15,8 @@ class Dense(nn.Linear):
             else torch.addmm(self.bias[:, None], self.weight, flat)
         )
         return mixed.unflatten(1, input.shape[1:])
+
+
+def linear(feature: Tensor) -> Tensor:
+    """Return the power ratio that an observation's feature stands for."""
+    return 100.0 ** (feature + 1.0)

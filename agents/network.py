@@ -41,6 +41,8 @@ class Blueprint(Checked):
     layers: Annotated[Count, Field(le=32)]
     schemes: bool = False
     """Whether it chooses coding schemes."""
+    horizons: tuple[Count, ...] = ()
+    """How many reports ahead it forecasts."""
 
     @property
     def picks_one_subband(self) -> bool:
@@ -51,9 +53,16 @@ class Blueprint(Checked):
 
 
 def blueprint_for(
-    shape: Shape, width: int = 32, layers: int = 2, ignore: tuple[str, ...] = ()
+    shape: Shape,
+    width: int = 32,
+    layers: int = 2,
+    ignore: tuple[str, ...] = (),
+    horizons: tuple[int, ...] = (),
 ) -> Blueprint:
-    """Return a network that reads an environment's features, but for those in `ignore`."""
+    """Return a network that reads an environment's features, but for those in `ignore`.
+
+    It forecasts only if it reads two reports or more.
+    """
     features = {each.name: each.scope for each in shape.layout.features if each.name not in ignore}
     if shape.action not in BY_USER and not {"link", "subcarrier"} & set(features.values()):
         return blueprint_for(shape, width, layers)
@@ -65,7 +74,8 @@ def blueprint_for(
     if shape.action == "local" and shape.layout.num_users > 1:
         raise InputError("with action=local the shared network needs an agent for each link")
     sizes = {"width": width, "layers": layers, "schemes": shape.num_schemes > 0}
-    return Blueprint(action=shape.action, features=features, **sizes)  # type: ignore[arg-type]
+    horizons = horizons if {"report_0", "report_1"} <= features.keys() else ()
+    return Blueprint(action=shape.action, features=features, horizons=horizons, **sizes)  # type: ignore[arg-type]
 
 
 class Distribution(Protocol):
@@ -184,7 +194,7 @@ class Network(nn.Module):
     def __init__(self, blueprint: Blueprint) -> None:
         super().__init__()
         self.blueprint, width = blueprint, blueprint.width
-        self.encoder = Encoder(blueprint.features, width, blueprint.layers)
+        self.encoder = Encoder(blueprint.features, width, blueprint.layers, 0, blueprint.horizons)
         outputs = 3 if blueprint.picks_one_subband else 2
         self.head = Dense(width, picks.OUTPUTS if blueprint.action == "assignment" else outputs)
         with torch.no_grad():

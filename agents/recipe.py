@@ -49,6 +49,7 @@ class Recipe(Checked):
     width: Count
     layers: Count
     ignore: list[str]
+    horizons: Annotated[list[Count], Field(max_length=16)] = Field(default_factory=list)
     warm_start: str
     imitation_steps: Annotated[Whole, Field(ge=0, le=10**7)]
     imitation_epochs: Count

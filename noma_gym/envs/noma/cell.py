@@ -49,7 +49,7 @@ class NomaCell(Staged[S]):
         settings, trace = with_trace(settings)
         users, subcarriers = settings.num_users, settings.num_subcarriers
         places = places_per_subcarrier(users, subcarriers, settings.max_users_per_subcarrier)
-        layout = Layout(self.features, users, subcarriers)
+        layout = Layout(self.features_for(settings), users, subcarriers)
         super().__init__(settings, num_envs, layout, one_tier(users, subcarriers, places))
         self.noise_w = settings.noise_w(subcarriers)
         radio = Radio(
@@ -90,6 +90,10 @@ class NomaCell(Staged[S]):
         )
         self.work = kernels.new_workspace(users, subcarriers, places)
         self._send = Bound(kernels.send, self.rules, self.world, self.work, self.slot)
+
+    def features_for(self, settings: S) -> tuple[Feature, ...]:
+        """Return the features that come before those of the shared stages."""
+        return self.features
 
     def power_for(self, row: int, assignment: Bools) -> Floats:
         rule = type(self.settings).model_fields["power"].default

@@ -11,8 +11,10 @@ from noma_gym.base.plugins import own_or
 from noma_gym.base.settings import OWN_REWARD, EpisodeLength
 from noma_gym.envs.noma.cell import SUM_RATE
 from noma_gym.envs.noma.kernels import serve_all
+from noma_gym.envs.noma.past_means import past_mean_features, past_means
 from noma_gym.envs.noma.queued import QueuedCell, QueuedSettings
 from noma_gym.envs.staged import OF_QUEUES
+from noma_gym.loop.layout import Feature
 from noma_gym.loop.simulator import Metric
 from noma_gym.radio.queues import Ledger, Queues
 from noma_gym.radio.settings import Backoff, Delay, Delivery, Fading, Speed
@@ -78,3 +80,8 @@ class NomaQueues(QueuedCell[QueueSettings]):
         self._serve = Bound(
             _reward, queues, ledger, length, settings.reward == "kept", self.rewards
         )
+        if settings.history:
+            self._views.append(past_means(self))
+
+    def features_for(self, settings: QueueSettings) -> tuple[Feature, ...]:
+        return self.features + past_mean_features(settings)
