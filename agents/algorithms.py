@@ -24,10 +24,28 @@ def _falling(start: float) -> Callable[[float], float]:
     return lambda remaining: start * max(remaining, 0.02)
 
 
+def _quicken_critic(policy: Any, pace: float) -> None:
+    """Stable-Baselines3 gives all parameters one rate, so the critic's is set before each step."""
+    optimiser = policy.optimizer
+    optimiser.param_groups[0]["params"] = list(policy.network.parameters())
+    optimiser.add_param_group({"params": list(policy.critic.parameters())})
+
+    def set_rate(*_: Any) -> None:
+        of_network, of_critic = optimiser.param_groups
+        of_critic["lr"] = pace * of_network["lr"]
+
+    optimiser.register_step_pre_hook(set_rate)
+
+
 def new_model(recipe: Recipe, envs: NativeVecEnv | WrappedVecEnv) -> BaseAlgorithm:
     """Return an untrained model with the shared network."""
     blueprint = blueprint_for(
-        envs.shape, recipe.width, recipe.layers, tuple(recipe.ignore), tuple(recipe.horizons)
+        envs.shape,
+        recipe.width,
+        recipe.layers,
+        tuple(recipe.ignore),
+        tuple(recipe.horizons),
+        recipe.covers,
     )
     common: dict[str, Any] = {
         "env": envs,
@@ -46,7 +64,7 @@ def new_model(recipe: Recipe, envs: NativeVecEnv | WrappedVecEnv) -> BaseAlgorit
         )
     common["policy_kwargs"]["critic"] = recipe.value_weight > 0
     masked = recipe.algo == "maskable-ppo"
-    return (MaskablePPO if masked else PPO)(
+    model = (MaskablePPO if masked else PPO)(
         MaskableSharedPolicy if masked else SharedPolicy,  # type: ignore[arg-type]
         n_steps=recipe.rollout,
         batch_size=min(recipe.minibatch, recipe.rollout * envs.num_envs),
@@ -56,9 +74,16 @@ def new_model(recipe: Recipe, envs: NativeVecEnv | WrappedVecEnv) -> BaseAlgorit
         ent_coef=recipe.entropy,
         vf_coef=recipe.value_weight,
         rollout_buffer_class=MaskableTwinBuffer if masked else TwinBuffer,
-        rollout_buffer_kwargs={"twins": recipe.twins, "standardise": recipe.standardise},
+        rollout_buffer_kwargs={
+            "twins": recipe.twins,
+            "standardise": recipe.standardise,
+            "ranks": recipe.ranks,
+        },
         **common,
     )
+    if recipe.critic_pace != 1.0 and recipe.value_weight > 0:
+        _quicken_critic(model.policy, recipe.critic_pace)
+    return model
 
 
 def state_of(model: BaseAlgorithm) -> dict[str, Tensor]:

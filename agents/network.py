@@ -43,6 +43,8 @@ class Blueprint(Checked):
     """Whether it chooses coding schemes."""
     horizons: tuple[Count, ...] = ()
     """How many reports ahead it forecasts."""
+    covers: bool = False
+    """Whether it keeps a place for every user who has a rate target."""
 
     @property
     def picks_one_subband(self) -> bool:
@@ -58,10 +60,11 @@ def blueprint_for(
     layers: int = 2,
     ignore: tuple[str, ...] = (),
     horizons: tuple[int, ...] = (),
+    covers: bool = False,
 ) -> Blueprint:
     """Return a network that reads an environment's features, but for those in `ignore`.
 
-    It forecasts only if it reads two reports or more.
+    It forecasts only if it reads two reports or more, and covers only if it reads targets.
     """
     features = {each.name: each.scope for each in shape.layout.features if each.name not in ignore}
     if shape.action not in BY_USER and not {"link", "subcarrier"} & set(features.values()):
@@ -74,6 +77,7 @@ def blueprint_for(
     if shape.action == "local" and shape.layout.num_users > 1:
         raise InputError("with action=local the shared network needs an agent for each link")
     sizes = {"width": width, "layers": layers, "schemes": shape.num_schemes > 0}
+    sizes["covers"] = covers and "target" in features and shape.action == "assignment"
     horizons = horizons if {"report_0", "report_1"} <= features.keys() else ()
     return Blueprint(action=shape.action, features=features, horizons=horizons, **sizes)  # type: ignore[arg-type]
 
@@ -211,7 +215,11 @@ class Network(nn.Module):
             return self._simple_head(outputs, present.T[rows], observations, shape)
         chosen: Any = None
         if shape.action == "assignment":
-            chosen = picks.Picks(picks.terms_of(outputs, present), rows, present, shape.quotas)
+            needy = (
+                shape.layout.split(observations)["target"] > 0.0 if self.blueprint.covers else None
+            )
+            terms = picks.terms_of(outputs, present)
+            chosen = picks.Picks(terms, rows, present, shape.quotas, needy)
         if self.schemes is None or not shape.num_schemes:
             return chosen
         free = shape.layout.split(observations)["repeat_bits"] == 0.0

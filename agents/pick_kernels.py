@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym.base.arrays import Floats, Ints
+from noma_gym.base.arrays import Bools, Floats, Ints
 from noma_gym.base.jit import inline, kernel
 from noma_gym.base.problem import IDLE
 from noma_gym.loop.picking import Board, free_place, pick
@@ -14,6 +14,8 @@ PAIR, DRIFT = 4, 2
 BASE, FIRST, KEY = 0, 1, 2
 VALUE, ASK, GIVE = KEY + PAIR, KEY + 2 * PAIR, KEY + 2 * PAIR + DRIFT
 LIKELIEST, DRAWN, GIVEN = range(3)
+_SHUNNED = -1e3
+"""Added to a logit that is never to be drawn. It is finite, as a teacher may have chosen it."""
 
 
 class Walk(NamedTuple):
@@ -32,6 +34,26 @@ class Walk(NamedTuple):
     """(Value, gradient) × users × DRIFT."""
     pair: Floats
     """(Value, gradient) × PAIR."""
+    needy: Bools
+    """Rows × users: who must get a subcarrier. Without such a rule it has no rows."""
+    is_tight: Bools
+    """For each tier, whether all the places that it has left must go to the needy."""
+
+
+@inline
+def _keep_places(walk: Walk, row: int, n: int) -> bool:
+    """Set `is_tight`. Returns whether the needy would be short of places if `n` were closed."""
+    board, quotas, is_needed = walk.board, walk.board.quotas, False
+    later = quotas.per_tier * (board.picks.shape[1] - 1 - n)
+    for tier in range(len(walk.is_tight)):
+        waiting, here = 0, quotas.per_tier
+        for user, own in enumerate(quotas.tiers):
+            waiting += own == tier and walk.needy[row, user] and board.held[row, user] == 0
+        for user in board.picks[row, n]:
+            here -= user != IDLE and quotas.tiers[user] == tier
+        walk.is_tight[tier] = waiting >= here + later
+        is_needed |= here > 0 and waiting > later
+    return is_needed
 
 
 @inline
@@ -39,7 +61,7 @@ def _set_log_odds(walk: Walk, row: int, n: int, log_odds: np.ndarray) -> tuple[i
     """Fill in the next place's log-probabilities. Returns the likeliest choice, and the entropy."""
     terms, num_users = walk.terms[walk.problem[row], n], len(log_odds) - 1
     best = num_users
-    log_odds[best] = 0.0
+    log_odds[best] = _SHUNNED if len(walk.needy) and _keep_places(walk, row, n) else 0.0
     for user in range(num_users):
         logit = -math.inf
         if free_place(walk.board, row, n, user) >= 0:
@@ -48,6 +70,8 @@ def _set_log_odds(walk: Walk, row: int, n: int, log_odds: np.ndarray) -> tuple[i
                 logit += terms[user, KEY + i] * walk.pair[0, i]
             for i in range(DRIFT):
                 logit += terms[user, ASK + i] * walk.drift[0, user, i]
+            if walk.is_tight[walk.board.quotas.tiers[user]]:
+                logit += _SHUNNED * (walk.board.held[row, user] > 0 or not walk.needy[row, user])
         log_odds[user] = logit
         best = user if log_odds[user] > log_odds[best] else best
     top, total, surprise = log_odds[best], 0.0, 0.0

@@ -64,12 +64,24 @@ class _Score(torch.autograd.Function):
 class Picks:
     """The distribution. Actions are those of the `assignment` form.
 
-    Rows may share a problem: `problem` gives each row's index into `terms`.
+    Rows may share a problem: `problem` gives each row's index into `terms`. `needy` flags
+    the users of each row who must get a subcarrier: the last places that could serve them are kept
+    for them.
     """
 
-    def __init__(self, terms: Tensor, problem: Tensor, present: Tensor, quotas: Quotas) -> None:
+    def __init__(
+        self,
+        terms: Tensor,
+        problem: Tensor,
+        present: Tensor,
+        quotas: Quotas,
+        needy: Tensor | None = None,
+    ) -> None:
         self._terms, self._problem, self._quotas = terms, problem, quotas
         self._present = np.ascontiguousarray(present.T[problem].numpy(force=True) > 0)
+        self._needy = self._present[:0]
+        if needy is not None:
+            self._needy = self._present & needy.numpy(force=True)
         self._drawn: tuple[Tensor, tuple[Tensor, Tensor]] | None = None
 
     def walk(
@@ -86,8 +98,9 @@ class Picks:
             choices[:] = actions.numpy(force=True).reshape(choices.shape).clip(0, users)
         log_odds = np.empty((*choices.shape, users + 1), dtype=terms.dtype)
         state = np.zeros((2, users, DRIFT)), np.zeros((2, PAIR))
+        needs = self._needy, np.zeros(self._quotas.tiers.max() + 1, dtype=bool)
         walk = kernels.Walk(
-            board, terms, self._problem.numpy(force=True), choices, log_odds, *state
+            board, terms, self._problem.numpy(force=True), choices, log_odds, *state, *needs
         )
         draws = torch.rand(choices.shape if mode == kernels.DRAWN else (0, 0, 0)).numpy()
         log_probability, entropy = (np.zeros(len(choices), dtype=terms.dtype) for _ in range(2))

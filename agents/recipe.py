@@ -35,6 +35,7 @@ class Recipe(Checked):
     num_envs: Annotated[Count, Field(le=65_536)]
     twins: Count
     standardise: Flag
+    ranks: Flag = False
     rollout: Count
     minibatch: Annotated[Count, Field(ge=2)]
     epochs: Count
@@ -45,11 +46,13 @@ class Recipe(Checked):
     entropy: Annotated[Real, Field(ge=0)]
     value_weight: Annotated[Real, Field(ge=0)]
     reward_scale: Positive
+    critic_pace: Positive = 1.0
     critic_steps: Annotated[Whole, Field(ge=0)]
     width: Count
     layers: Count
     ignore: list[str]
     horizons: Annotated[list[Count], Field(max_length=16)] = Field(default_factory=list)
+    covers: Flag = False
     warm_start: str
     imitation_steps: Annotated[Whole, Field(ge=0, le=10**7)]
     imitation_epochs: Count

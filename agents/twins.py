@@ -19,10 +19,15 @@ class TwinBuffer(RolloutBuffer):
     """
 
     def __init__(
-        self, *args: Any, twins: int = 1, standardise: bool = False, **kwargs: Any
+        self,
+        *args: Any,
+        twins: int = 1,
+        standardise: bool = False,
+        ranks: bool = False,
+        **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
-        self._twins, self._standardise = twins, standardise
+        self._twins, self._standardise, self._ranks = twins, standardise, ranks
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
         super().compute_returns_and_advantage(last_values, dones)
@@ -30,7 +35,9 @@ class TwinBuffer(RolloutBuffer):
             groups = self.advantages.reshape(self.buffer_size, -1, self._twins)
             groups -= groups.mean(axis=-1, keepdims=True)
             self.returns = self.values + self.advantages
-            if self._standardise:
+            if self._ranks:
+                groups[:] = np.sign(groups[..., None] - groups[..., None, :]).mean(axis=-1)
+            elif self._standardise:
                 spread = groups.std(axis=-1, keepdims=True)
                 groups /= spread + 0.1 * np.median(spread) + 1e-8
 
