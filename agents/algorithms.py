@@ -46,6 +46,7 @@ def new_model(recipe: Recipe, envs: NativeVecEnv | WrappedVecEnv) -> BaseAlgorit
         tuple(recipe.ignore),
         tuple(recipe.horizons),
         recipe.covers,
+        recipe.starts,
     )
     common: dict[str, Any] = {
         "env": envs,

@@ -90,11 +90,12 @@ class Encoder(nn.Module):
         self.mixers = nn.ModuleList(layer(width) for _ in range(layers))
 
     def forward(
-        self, observations: Tensor, layout: Layout, *extra: Tensor
+        self, observations: Tensor, layout: Layout, *extra: Tensor, jitter: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
         """Return the links' vectors, and users × batch flags of who is present.
 
-        `extra` inputs are batch × users × subcarriers.
+        `extra` inputs are batch × users × subcarriers. `jitter` is added to the links' first
+        vectors.
         """
         blocks = layout.split(observations)
         present = blocks.get("present", observations.new_ones(len(observations), layout.num_users))
@@ -117,7 +118,8 @@ class Encoder(nn.Module):
             inputs.append(0.5 * gains.own.log10() - 1.0)
             context = gains, blocks["weight"].T * present
         inputs = [3.0 * block.contiguous() for block in inputs]
-        links = self.embedding(torch.stack(torch.broadcast_tensors(present, *inputs)[1:])).relu()
+        links = self.embedding(torch.stack(torch.broadcast_tensors(present, *inputs)[1:]))
+        links = (links if jitter is None else links + jitter).relu()
         for mixer in self.mixers:
             links = mixer(links, *context)
         return links, present

@@ -11,13 +11,12 @@ import torch
 from torch import Tensor
 
 from noma_gym.base.errors import InputError
-from noma_gym.loop.power import RANGE_DB
 
-from .graph import Gains
+from .graph import Gains, shares_of
 from .network import Network, OneLevel
 from .recipe import Recipe
+from .starts import JITTER
 
-GRADIENT = "gradient"
 _LEARNING_RATE = 2e-3
 _FIRST_ENTROPY = 0.3
 """In nats of rate. It falls to nothing, so that links settle on their subbands slowly."""
@@ -44,14 +43,16 @@ def climb(network: Network, envs: Any, recipe: Recipe, advance: Callable[..., No
         raise InputError("the warm start gradient needs MultiCell-v0 in the power form, unwrapped")
     simulator, rounds = envs.envs.batch.simulator, max(recipe.imitation_steps // envs.num_envs, 1)
     limits, shape = simulator.network, (envs.num_envs, *simulator.layout.shape("path"))
+    noises = network.blueprint.width, shape[3], shape[2], envs.num_envs
     optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE, (0.9, 0.99), fused=True)
     for index in range(rounds):
         left = 1.0 - index / rounds
-        law: Any = network(torch.from_numpy(envs.reset()), envs.shape)
+        jitter = JITTER * torch.randn(noises) if network.blueprint.starts > 1 else None
+        law: Any = network.from_start(torch.from_numpy(envs.reset()), envs.shape, jitter)
         assert isinstance(law, OneLevel)
         gains = torch.from_numpy(simulator.world.cnr * limits.user_budgets[0]).float()
         weights = torch.from_numpy(simulator.world.weights).float().T
-        shares = (10.0 ** (RANGE_DB / 10.0 * (law.levels.mean.sigmoid() - 1.0))).permute(2, 1, 0)
+        shares = shares_of(law.levels.mean.sigmoid())
         drawn = shares.detach() * (
             torch.arange(len(shares))[:, None, None] == law.choice.sample().T
         )

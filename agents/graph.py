@@ -9,9 +9,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from noma_gym.loop.power import RANGE_DB
+
 from .layers import Dense, linear
 
 _FACTS = 5
+_SOFT_CAP = 2e3
 
 
 class Gains(NamedTuple):
@@ -45,11 +48,21 @@ class Gains(NamedTuple):
         loads = self.by_cell(shares).sum(2, keepdim=True)
         return 1.0 + (self.foreign * loads).sum(1) + self.own * self.of_mates(shares)
 
+    def worth(self, shares: Tensor) -> Tensor:
+        """Return each link's rate in nats, under a cap that is soft because gains are uncertain."""
+        sinr = self.own * shares / self.heard(shares)
+        return (sinr / (1.0 + sinr / _SOFT_CAP)).log1p()
+
     def cost(self, prices: Tensor) -> Tensor:
         """Return what the others charge each link for its whole budget."""
         outside = (self.foreign * prices[:, None]).sum(2, keepdim=True)
         inside = self.by_cell(self.of_mates(prices * self.own))
         return (outside + inside).flatten(1, 2)
+
+
+def shares_of(levels: Tensor) -> Tensor:
+    """Return the shares of the budgets that batch × users × subcarriers of levels stand for."""
+    return (10.0 ** (RANGE_DB / 10.0 * (levels - 1.0)) * (levels > 0.0)).permute(2, 1, 0)
 
 
 class Forecast(nn.Module):

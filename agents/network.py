@@ -1,6 +1,7 @@
 """An agent's networks: the shared encoder with a head for each action form, and a critic."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any, Literal, Protocol
 
 import torch
@@ -15,9 +16,11 @@ from noma_gym.loop.layout import Scope
 
 from . import picks
 from .encoder import CONTESTS, HIDDEN, Encoder, pooled
+from .graph import shares_of
 from .layers import Dense
 from .schemes import SchemeHead, WithSchemes
 from .shape import Shape
+from .starts import best_jitter
 
 BY_USER = ("shares", "weights")
 """The action forms that hold a number for each user."""
@@ -45,6 +48,8 @@ class Blueprint(Checked):
     """How many reports ahead it forecasts."""
     covers: bool = False
     """Whether it keeps a place for every user who has a rate target."""
+    starts: Annotated[Count, Field(le=1024)] = 1
+    """From how many starts it runs, where cells interfere."""
 
     @property
     def picks_one_subband(self) -> bool:
@@ -61,6 +66,7 @@ def blueprint_for(
     ignore: tuple[str, ...] = (),
     horizons: tuple[int, ...] = (),
     covers: bool = False,
+    starts: int = 1,
 ) -> Blueprint:
     """Return a network that reads an environment's features, but for those in `ignore`.
 
@@ -78,6 +84,7 @@ def blueprint_for(
         raise InputError("with action=local the shared network needs an agent for each link")
     sizes = {"width": width, "layers": layers, "schemes": shape.num_schemes > 0}
     sizes["covers"] = covers and "target" in features and shape.action == "assignment"
+    sizes["starts"] = starts if shape.action == "power" and "path" in features.values() else 1
     horizons = horizons if {"report_0", "report_1"} <= features.keys() else ()
     return Blueprint(action=shape.action, features=features, horizons=horizons, **sizes)  # type: ignore[arg-type]
 
@@ -207,8 +214,24 @@ class Network(nn.Module):
         self.schemes = SchemeHead(width) if blueprint.schemes else None
 
     def forward(self, observations: Tensor, shape: Shape) -> Distribution:
-        distinct, rows = _without_repeats(observations)
-        links, present = self.encoder(distinct, shape.layout)
+        if self.blueprint.starts == 1:
+            return self.from_start(observations, shape, None)
+        layout, worth = shape.layout, partial(self._forecast_worth, shape)
+        sizes = self.blueprint.width, layout.num_subcarriers, layout.num_users
+        jitter = best_jitter(worth, observations, (self.blueprint.starts, *sizes))
+        return self.from_start(observations, shape, jitter)
+
+    def _forecast_worth(self, shape: Shape, observations: Tensor, jitter: Tensor) -> Tensor:
+        levels = self.from_start(observations, shape, jitter).sample(deterministic=True)
+        blocks = shape.layout.split(observations)
+        gains = self.encoder.forecast(blocks["gain"], blocks["mean_gain"])  # type: ignore[misc]
+        rates = gains.worth(shares_of(levels.view_as(blocks["snr"])))
+        return (rates * blocks["weight"].T).sum((0, 1))
+
+    def from_start(self, observations: Tensor, shape: Shape, jitter: Tensor | None) -> Distribution:
+        """Return the distribution from one start, with this noise for each row."""
+        distinct, rows = _without_repeats(observations) if jitter is None else (observations, ...)
+        links, present = self.encoder(distinct, shape.layout, jitter=jitter)
         outputs = self.head(links)
         if shape.action not in WITH_SCHEMES:
             outputs = outputs.permute(3, 1, 2, 0)[rows]

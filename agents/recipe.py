@@ -14,6 +14,8 @@ from noma_gym.loop.task import Task, batch_of
 
 from .network import WITH_SCHEMES
 
+GRADIENT = "gradient"
+"""The warm start that is no baseline."""
 Algorithm = Literal["ppo", "maskable-ppo", "sac", "dqn"]
 _SPELLINGS = {"ppo": "ppo", "maskableppo": "maskable-ppo", "sac": "sac", "dqn": "dqn"}
 _FORMS = {
@@ -53,6 +55,7 @@ class Recipe(Checked):
     ignore: list[str]
     horizons: Annotated[list[Count], Field(max_length=16)] = Field(default_factory=list)
     covers: Flag = False
+    starts: Count = 1
     warm_start: str
     imitation_steps: Annotated[Whole, Field(ge=0, le=10**7)]
     imitation_epochs: Count
@@ -118,7 +121,8 @@ def recipe_for(
         keys |= book.get(_SPELLINGS[plain], {}) | {"algo": _SPELLINGS[plain]}
     keys["action"] = action or keys["action"]
     keys |= book.get(keys["action"], {}) | book.get(f"{keys['algo']} {keys['action']}", {})
-    if keys["warm_start"] == "gradient" and keys["action"] != "power":
-        keys |= {name: book["default"][name] for name in ("warm_start", "learning_rate", "steps")}
     keys |= book.get(f"{env_id} {keys['action']}", {}) if keys["algo"] == "ppo" else {}
+    if keys["warm_start"] == GRADIENT and keys["action"] != "power":
+        keys["warm_start"] = ""
+    keys |= book[GRADIENT] if changes.get("warm_start", keys["warm_start"]) == GRADIENT else {}
     return Recipe(**keys | dict(changes))

@@ -25,9 +25,10 @@ from .adapter import agents_of, vec_env_of
 from .agent import Agent
 from .algorithms import new_model
 from .events import EventFile
-from .gradient import GRADIENT, climb
+from .gradient import climb
 from .imitation import imitate
 from .opening import Request, open_run
+from .recipe import GRADIENT
 from .run import Plan, Run
 
 _CHECKPOINTS = 20
