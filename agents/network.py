@@ -230,7 +230,9 @@ class Network(nn.Module):
 
     def from_start(self, observations: Tensor, shape: Shape, jitter: Tensor | None) -> Distribution:
         """Return the distribution from one start, with this noise for each row."""
-        distinct, rows = _without_repeats(observations) if jitter is None else (observations, ...)
+        distinct, rows = observations, torch.arange(len(observations), device=observations.device)
+        if jitter is None:
+            distinct, rows = _without_repeats(observations)
         links, present = self.encoder(distinct, shape.layout, jitter=jitter)
         outputs = self.head(links)
         if shape.action not in WITH_SCHEMES:

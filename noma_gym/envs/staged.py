@@ -69,9 +69,6 @@ class Staged(Simulator[S]):
     that were delivered, or else on its own power and capacities. `_pose` writes its own features.
     """
 
-    released_queues: ClassVar[bool] = False
-    """NomaQueues-v0 has a reward of its own, and lets a user without bits be picked."""
-
     has_stations: ClassVar[bool] = False
     """Whether its problems' gains have an axis of stations."""
 
@@ -85,6 +82,7 @@ class Staged(Simulator[S]):
         super().__init__(settings, num_envs, layout, quotas)
         self.delivery: Delivery | None = None
         self.traffic: Traffic | None = None
+        self._rewards_goodput = False
         self._views: list[Bound] = []
 
     def add_channels(
@@ -128,17 +126,28 @@ class Staged(Simulator[S]):
         return stage.queues.rates
 
     def add_traffic(self, weights: Floats, packets: "Packets | None") -> None:
-        """Fill the queues, if the settings have any, and keep each user's urgency in `weights`."""
-        if not (self.delivery and self.settings.has_queues):
-            return
+        """If the settings have queues, fill them, offer only who waits, and reward the goodput."""
+        if self.delivery and self.settings.has_queues:
+            self.fill_queues(weights, packets, self.present)
+            self.terminates = self._rewards_goodput = True
+            self.metrics = (*(each for each in self.metrics if not each.of_reward), *OF_QUEUES)
+
+    def fill_queues(
+        self, weights: Floats, packets: "Packets | None", waiting: Bools, foreseen: bool = False
+    ) -> None:
+        """Keep each user's urgency in `weights`, and who has bits in `waiting` unless it is empty.
+
+        With `foreseen`, each reset counts the bits that its whole episode will offer.
+        """
+        assert self.delivery is not None
         host: Any = self
-        self.traffic = Traffic(host, self.delivery.queues, packets, self.released_queues)
+        self.traffic = Traffic(host, self.delivery.queues, packets, foreseen)
         harq, nothing = self.delivery.harq, np.zeros((0, 0))
         names = features.source_feature(self.settings), "waiting", "due", "time_left"
         view = features.QueueView(
             self.observations,
             weights,
-            nothing.astype(bool) if self.released_queues else self.present,
+            waiting,
             harq.known.repeat_bits if harq else nothing,
             harq.known.repeat_slots_left if harq else nothing,
             self._unit_bits,
@@ -147,9 +156,6 @@ class Staged(Simulator[S]):
         )
         sources, queues = self.traffic.sources, self.traffic.queues
         self._views.append(Bound(features.show_queues, view, sources, queues))
-        if not self.released_queues:
-            self.terminates = True
-            self.metrics = (*(each for each in self.metrics if not each.of_reward), *OF_QUEUES)
 
     @property
     def _unit_bits(self) -> float:
@@ -180,9 +186,9 @@ class Staged(Simulator[S]):
             self.delivery.carry(rows, picks)
         self._serve(rows, picks)
         self.channels.advance(rows)
+        if self._rewards_goodput:
+            self.reward_goodput(rows)
         if self.traffic:
-            if not self.released_queues:
-                self.reward_goodput(rows)
             self.traffic.advance(rows)
         self.show_stages(rows)
         self._pose(rows)
@@ -202,7 +208,7 @@ class Staged(Simulator[S]):
         return keys
 
     def return_text(self) -> str:
-        if self.traffic and not self.released_queues:
+        if self._rewards_goodput:
             return GOODPUT
         return _SHARE if self.settings.reward == "share" else super().return_text()
 

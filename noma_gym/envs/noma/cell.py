@@ -76,7 +76,7 @@ class NomaCell(Staged[S]):
         self.slot = self.report(
             kernels.SlotInfo, **per_user, power_w=self.zeros(users, subcarriers)
         )
-        carried = self.add_delivery(self.slot.power_w, Receivers(strict=self.released_queues))
+        carried = self.add_delivery(self.slot.power_w, Receivers())
         self.world = kernels.World(
             streams=self.streams,
             slots=self.slots,
@@ -86,7 +86,7 @@ class NomaCell(Staged[S]):
             known=known,
             weights=self.zeros(users),
             watts=self.zeros(users, subcarriers) if given and not self.power else watts,
-            carried=np.zeros((0, 0)) if self.released_queues else carried,
+            carried=carried,
         )
         self.work = kernels.new_workspace(users, subcarriers, places)
         self._send = Bound(kernels.send, self.rules, self.world, self.work, self.slot)

@@ -1,8 +1,9 @@
 """NomaQueues-v0. `docs/queues.md` describes it."""
 
 from types import MappingProxyType
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from noma_gym.base.arrays import Bools, Floats
@@ -16,9 +17,13 @@ from noma_gym.envs.noma.queued import QueuedCell, QueuedSettings
 from noma_gym.envs.staged import OF_QUEUES
 from noma_gym.loop.layout import Feature
 from noma_gym.loop.simulator import Metric
+from noma_gym.radio.delivery import Receivers
 from noma_gym.radio.queues import Ledger, Queues
 from noma_gym.radio.settings import Backoff, Delay, Delivery, Fading, Speed
 from noma_gym.radio.traffic_settings import Source
+
+if TYPE_CHECKING:
+    from noma_gym.traces.packets import Packets
 
 
 class QueueSettings(QueuedSettings):
@@ -65,7 +70,7 @@ class NomaQueues(QueuedCell[QueueSettings]):
             "kept": "the bits offered less those expired, over all that the episode offers",
         }
     )
-    terminates = released_queues = True
+    terminates = True
     painter = "noma_gym.envs.noma.render:draw_queues"
     main_baselines = ("tuned", "max-weight", "deadline", "jspa", "random")
     metrics = (*OF_QUEUES[:2], SUM_RATE._replace(heading="Sum of capacities, Mb/s"))
@@ -85,3 +90,12 @@ class NomaQueues(QueuedCell[QueueSettings]):
 
     def features_for(self, settings: QueueSettings) -> tuple[Feature, ...]:
         return self.features + past_mean_features(settings)
+
+    def add_delivery(self, watts: Floats, receivers: Receivers) -> Floats:
+        """A signal needs all who cancel it, and `rates_bps` stays the capacities."""
+        super().add_delivery(watts, receivers._replace(strict=True))
+        return np.zeros((0, 0))
+
+    def add_traffic(self, weights: Floats, packets: "Packets | None") -> None:
+        """A user without bits may be picked too, and the reward needs the episode's total."""
+        self.fill_queues(weights, packets, np.zeros((0, 0), dtype=bool), foreseen=True)
