@@ -17,8 +17,9 @@ from noma_gym.policies.distributed import SharedModel
 from noma_gym.policies.making import shipped_agents
 from noma_gym.policies.schedulers import Scheduler
 
+from .blueprint import Blueprint
 from .checkpoint import BEST, read_checkpoint
-from .network import Blueprint, Network
+from .network import Network
 from .shape import Shape, shape_of
 
 _NO_OTHER_TASK = ("action", "bound", "trace_part", "harvest_part", "traffic_part")

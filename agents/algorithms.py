@@ -10,7 +10,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor
 
 from .adapter import NativeVecEnv, WrappedVecEnv
-from .network import blueprint_for
+from .blueprint import blueprint_for
 from .off_policy import SharedDqnPolicy, SharedSacPolicy
 from .on_policy import MaskableSharedPolicy, SharedPolicy
 from .recipe import Recipe

@@ -12,8 +12,9 @@ from torch import Tensor
 
 from noma_gym.base.errors import InputError
 
+from .distributions import OneLevel
 from .graph import Gains, shares_of
-from .network import Network, OneLevel
+from .network import Network
 from .recipe import Recipe
 from .starts import JITTER
 

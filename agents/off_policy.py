@@ -8,8 +8,9 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor, nn
 
+from .blueprint import Blueprint
 from .encoder import Encoder, pooled
-from .network import Blueprint, Critic, Network
+from .network import Critic, Network
 from .shape import Shape
 
 _FORBIDDEN = -10.0

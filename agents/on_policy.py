@@ -9,7 +9,9 @@ from torch import Tensor
 
 from noma_gym.base.errors import InputError
 
-from .network import Blueprint, Critic, Distribution, Network, blueprint_for
+from .blueprint import Blueprint, blueprint_for
+from .distributions import Distribution
+from .network import Critic, Network
 from .shape import Shape
 
 _RESCALED = (

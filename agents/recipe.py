@@ -12,7 +12,7 @@ from noma_gym.base.errors import InputError, check_size, unknown
 from noma_gym.base.validation import Checked, Count, Flag, Positive, Real, Share, Whole
 from noma_gym.loop.task import Task, batch_of
 
-from .network import WITH_SCHEMES
+from .blueprint import WITH_SCHEMES
 
 GRADIENT = "gradient"
 """The warm start that is no baseline."""
