@@ -186,12 +186,17 @@ def load_agent(path: Path) -> Agent:
 
 
 def pretrained(env_id: str, settings: dict[str, Any]) -> Agent:
-    """Return the shipped agent for this action form that shares the most of these settings."""
+    """Return the shipped agent for this action form that shares the most of these settings.
+
+    A longer history than an agent's own serves it as well.
+    """
     agents = [load_agent(path) for path in shipped_agents(env_id)]
     recipe_form = agents[-1].action_form  # The file without a variant in its name sorts last.
 
     def fit(agent: Agent) -> int:
-        alike = sum(1 if settings.get(k) == v else -1 for k, v in agent.record["settings"].items())
+        own = agent.record["settings"]
+        read = settings | {"history": min(settings.get("history", 0), own.get("history", 0))}
+        alike = sum(1 if read.get(name) == value else -1 for name, value in own.items())
         is_special = agent.action_form not in (recipe_form, settings["action"])
         return alike + (agent.action_form == settings["action"] != recipe_form) - 9 * is_special
 

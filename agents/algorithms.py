@@ -39,15 +39,8 @@ def _quicken_critic(policy: Any, pace: float) -> None:
 
 def new_model(recipe: Recipe, envs: NativeVecEnv | WrappedVecEnv) -> BaseAlgorithm:
     """Return an untrained model with the shared network."""
-    blueprint = blueprint_for(
-        envs.shape,
-        recipe.width,
-        recipe.layers,
-        tuple(recipe.ignore),
-        tuple(recipe.horizons),
-        recipe.covers,
-        recipe.starts,
-    )
+    keys = recipe.model_dump(include={"width", "layers", "ignore", "horizons", "covers", "starts"})
+    blueprint = blueprint_for(envs.shape, **keys)
     common: dict[str, Any] = {
         "env": envs,
         "learning_rate": _falling(recipe.learning_rate),

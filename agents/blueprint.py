@@ -1,6 +1,7 @@
 """What a network is made of, as a checkpoint records it."""
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -28,12 +29,16 @@ class Blueprint(Checked):
     layers: Annotated[Count, Field(le=32)]
     schemes: bool = False
     """Whether it chooses coding schemes."""
-    horizons: tuple[Count, ...] = ()
+    horizons: Annotated[tuple[Count, ...], Field(max_length=16)] = ()
     """How many reports ahead it forecasts."""
     covers: bool = False
     """Whether it keeps a place for every user who has a rate target."""
     starts: Annotated[Count, Field(le=1024)] = 1
     """From how many starts it runs, where cells interfere."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Stable-Baselines3 pickles a policy's blueprint, and an older one lacks later fields."""
+        super().__setstate__(state | {"__dict__": Blueprint(**state["__dict__"]).__dict__})
 
     @property
     def picks_one_subband(self) -> bool:
@@ -44,21 +49,15 @@ class Blueprint(Checked):
 
 
 def blueprint_for(
-    shape: Shape,
-    width: int = 32,
-    layers: int = 2,
-    ignore: tuple[str, ...] = (),
-    horizons: tuple[int, ...] = (),
-    covers: bool = False,
-    starts: int = 1,
+    shape: Shape, width: int = 32, layers: int = 2, ignore: Sequence[str] = (), **extras: Any
 ) -> Blueprint:
     """Return a network that reads an environment's features, but for those in `ignore`.
 
-    It forecasts only if it reads two reports or more, and covers only if it reads targets.
+    `extras` are `horizons`, `covers` and `starts`. Each counts only where it has a meaning.
     """
     features = {each.name: each.scope for each in shape.layout.features if each.name not in ignore}
     if shape.action not in BY_USER and not {"link", "subcarrier"} & set(features.values()):
-        return blueprint_for(shape, width, layers)
+        return blueprint_for(shape, width, layers, **extras)
     if shape.num_schemes and shape.action not in WITH_SCHEMES:
         raise InputError(
             f"the shared network chooses coding schemes with action={' or '.join(WITH_SCHEMES)}; "
@@ -66,8 +65,11 @@ def blueprint_for(
         )
     if shape.action == "local" and shape.layout.num_users > 1:
         raise InputError("with action=local the shared network needs an agent for each link")
-    sizes = {"width": width, "layers": layers, "schemes": shape.num_schemes > 0}
-    sizes["covers"] = covers and "target" in features and shape.action == "assignment"
-    sizes["starts"] = starts if shape.action == "power" and "path" in features.values() else 1
-    horizons = horizons if {"report_0", "report_1"} <= features.keys() else ()
-    return Blueprint(action=shape.action, features=features, horizons=horizons, **sizes)  # type: ignore[arg-type]
+    has_meaning = {
+        "horizons": {"report_0", "report_1"} <= features.keys(),
+        "covers": shape.action == "assignment" and features.get("target") == "user",
+        "starts": shape.action == "power" and "path" in features.values(),
+    }
+    keys = {name: value for name, value in extras.items() if has_meaning[name]}
+    keys |= {"width": width, "layers": layers, "schemes": shape.num_schemes > 0}
+    return Blueprint(action=shape.action, features=features, **keys)  # type: ignore[arg-type]

@@ -53,7 +53,7 @@ class Recipe(Checked):
     width: Count
     layers: Count
     ignore: list[str]
-    horizons: Annotated[list[Count], Field(max_length=16)] = Field(default_factory=list)
+    horizons: list[Count] = Field(default_factory=list)
     covers: Flag = False
     starts: Count = 1
     warm_start: str
