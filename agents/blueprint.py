@@ -29,7 +29,7 @@ class Blueprint(Checked):
     layers: Annotated[Count, Field(le=32)]
     schemes: bool = False
     """Whether it chooses coding schemes."""
-    horizons: Annotated[tuple[Count, ...], Field(max_length=16)] = ()
+    horizons: list[Count] = Field(default_factory=list, max_length=16)
     """How many reports ahead it forecasts."""
     covers: bool = False
     """Whether it keeps a place for every user who has a rate target."""

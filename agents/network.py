@@ -52,7 +52,9 @@ class Network(nn.Module):
     def __init__(self, blueprint: Blueprint) -> None:
         super().__init__()
         self.blueprint, width = blueprint, blueprint.width
-        self.encoder = Encoder(blueprint.features, width, blueprint.layers, 0, blueprint.horizons)
+        self.encoder = Encoder(
+            blueprint.features, width, blueprint.layers, 0, tuple(blueprint.horizons)
+        )
         outputs = 3 if blueprint.picks_one_subband else 2
         self.head = Dense(width, picks.OUTPUTS if blueprint.action == "assignment" else outputs)
         with torch.no_grad():
