@@ -68,11 +68,9 @@ def new_model(recipe: Recipe, envs: NativeVecEnv | WrappedVecEnv) -> BaseAlgorit
         ent_coef=recipe.entropy,
         vf_coef=recipe.value_weight,
         rollout_buffer_class=MaskableTwinBuffer if masked else TwinBuffer,
-        rollout_buffer_kwargs={
-            "twins": recipe.twins,
-            "standardise": recipe.standardise,
-            "ranks": recipe.ranks,
-        },
+        rollout_buffer_kwargs=recipe.model_dump(
+            include={"twins", "standardise", "ranks", "unseen_steps"}
+        ),
         **common,
     )
     if recipe.critic_pace != 1.0 and recipe.value_weight > 0:

@@ -44,6 +44,7 @@ class Recipe(Checked):
     learning_rate: Positive
     gamma: Share
     gae_lambda: Share
+    unseen_steps: Annotated[Whole, Field(ge=0, le=1_000)] = 0
     clip_range: Positive
     entropy: Annotated[Real, Field(ge=0)]
     value_weight: Annotated[Real, Field(ge=0)]

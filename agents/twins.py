@@ -24,13 +24,25 @@ class TwinBuffer(RolloutBuffer):
         twins: int = 1,
         standardise: bool = False,
         ranks: bool = False,
+        unseen_steps: int = 0,
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
         self._twins, self._standardise, self._ranks = twins, standardise, ranks
+        self._unseen_steps = unseen_steps
+
+    def _wait_for_outcomes(self) -> None:
+        """Trust the critic only from `unseen_steps` later, when an action's outcome shows."""
+        carried = self.gamma * (1.0 - self.episode_starts[1:])
+        surprises = self.advantages[:-1] - self.gae_lambda * carried * self.advantages[1:]
+        for _ in range(self._unseen_steps):
+            self.advantages[:-1] = surprises + carried * self.advantages[1:]
+        self.returns = self.values + self.advantages
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
         super().compute_returns_and_advantage(last_values, dones)
+        if self._unseen_steps:
+            self._wait_for_outcomes()
         if self._twins > 1:
             groups = self.advantages.reshape(self.buffer_size, -1, self._twins)
             groups -= groups.mean(axis=-1, keepdims=True)
