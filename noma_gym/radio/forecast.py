@@ -34,7 +34,7 @@ class _Bank(NamedTuple):
     """Each array has a row for every number of reports seen, and then one for every filter."""
 
     precision: Floats
-    log_spread: Floats
+    log_spread: np.ndarray
     """The log-determinant of the covariance of the reports that were seen."""
     taps: Floats
     """Horizons × (reports + 1), flat. The last is the unexplained share."""
@@ -53,7 +53,7 @@ def _bank(depth: int, horizons: tuple[float, ...]) -> _Bank:
         weights, explained = wiener(turn, ahead + ages, noise)
         taps += [weights, 1.0 - explained[..., None]]
     precision = np.linalg.inv(between).reshape(depth, len(turn), -1)
-    return _Bank(precision, log_spread, np.concatenate(taps, axis=-1))
+    return _Bank(precision, log_spread.astype(np.float32), np.concatenate(taps, axis=-1))
 
 
 def _mixed_taps(change: Floats, seen: Ints, bank: _Bank) -> Floats:
@@ -62,8 +62,10 @@ def _mixed_taps(change: Floats, seen: Ints, bank: _Bank) -> Floats:
     for count in np.unique(seen).tolist():
         users, (precision, log_spread, options) = seen == count, (each[count - 1] for each in bank)
         # The Gaussian likelihood, at the scale of the fading that fits best.
-        surprise = count * np.log(np.maximum(moments[users] @ precision.T, 1e-30)) + log_spread
-        odds = np.exp(0.5 * _INDEPENDENT_LINKS * (surprise.min(axis=1, keepdims=True) - surprise))
+        misfit = np.maximum(moments[users] @ precision.T, 1e-30).astype(np.float32)
+        surprise = count * np.log(misfit) + log_spread
+        excess = np.minimum(surprise - surprise.min(axis=1, keepdims=True), 60.0)
+        odds = np.exp(-0.5 * _INDEPENDENT_LINKS * excess).astype(np.float64)
         taps[users] = odds @ options / odds.sum(axis=1, keepdims=True)
     return taps
 
