@@ -15,7 +15,8 @@ class TwinBuffer(RolloutBuffer):
 
     Channels and traffic depend on the seed alone, so this takes their luck out of the advantage
     and adds no bias. The critic likewise learns only how twins' values differ. With `standardise`,
-    every world also counts alike, however much is at stake.
+    every world also counts alike, however much is at stake. With `ranks`, only the order of the
+    twins counts.
     """
 
     def __init__(

@@ -54,7 +54,6 @@ def hysteresis(problem: WhmsProblem, *, stickiness: float, **forecasting: float)
 class _Predictive:
     """The same search on the rates that Wiener filters expect in the next four periods.
 
-    There is a filter for each of several speeds, and each user gets the one that has erred least.
     Each later period counts `discount` times as much, and `doubt` lowers uncertain rates.
     """
 

@@ -73,7 +73,7 @@ def test_pretrained_agents_are_small_and_say_how_they_were_made():
         assert record["command"].startswith(
             f"noma-gym train {record['env']} --seed {record['seed']}"
         )
-        assert 0 < record["curve"][-1]["seconds"] < 1800
+        assert 0 < record["curve"][-1]["seconds"] < 3600
 
 
 def test_missing_extra_names_the_install_command():

@@ -2,13 +2,16 @@ import json
 import subprocess
 import time
 
+import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from helpers import COMMAND, IDS, mean_return
 
 import noma_gym
 from noma_gym.agents import train
 from noma_gym.agents.checkpoint import read_checkpoint
+from noma_gym.agents.twins import TwinBuffer
 from noma_gym.evaluation.report import comparison
 
 SMALL = {"num_users": 4, "num_subcarriers": 3, "episode_length": 5}
@@ -115,3 +118,41 @@ def test_killed_run_resumes(in_tmp):
     assert curve()[: len(before)] == before and curve()[-1]["steps"] >= 20_000
     tensors = read_checkpoint(in_tmp / "run" / "last.safetensors")[0]
     assert tensors["state:policy.optimizer/0/step"] == curve()[-1]["steps"] / 64
+
+
+def twin_advantages(rewards, values, starts, **options):
+    steps, twins = rewards.shape
+    space = gym.spaces.Box(0, 1, (1,))
+    buffer = TwinBuffer(steps, space, space, "cpu", 0.5, 0.9, twins, twins=twins, **options)
+    buffer.rewards[:], buffer.values[:], buffer.episode_starts[:] = rewards, values, starts
+    buffer.compute_returns_and_advantage(torch.zeros(twins), np.ones(twins, dtype=bool))
+    return buffer.advantages
+
+
+def test_unseen_steps_use_no_value_before_the_outcome_shows():
+    rewards, values = np.random.default_rng(0).normal(size=(2, 9, 2))
+    starts = np.arange(9)[:, None] == 6
+    waited = twin_advantages(rewards, values, starts, unseen_steps=2)
+    usual = twin_advantages(rewards, values, starts)
+    rewards, values = (each - each.mean(1, keepdims=True) for each in (rewards, values))
+    first = rewards[0] + 0.9 * rewards[1] + 0.81 * (usual[2] + values[2]) - values[0]
+    before_the_end = rewards[4] + 0.9 * rewards[5] - values[4]
+    np.testing.assert_allclose(waited[[0, 4]], [first, before_the_end], atol=1e-5)
+
+
+def test_ranks_ignore_how_far_twins_differ():
+    ranked = twin_advantages(np.array([[-1e3, 1.0, 1.001, 1.0]]), 0.0, 0.0, ranks=True)
+    assert ranked.tolist() == [[-0.75, 0.0, 0.75, 0.0]]
+
+
+def test_the_critic_keeps_its_pace_and_the_run_resumes(tmp_path):
+    moved = []
+    for pace in (1.0, 5.0, 9.0):
+        recipe = BRIEF | {"value_weight": 1.0, "critic_pace": pace}
+        train("NomaWsr-v0", tmp_path / str(pace), steps=64, recipe=recipe, quiet=True, **SMALL)
+        tensors = read_checkpoint(tmp_path / str(pace) / "last.safetensors")[0]
+        moved.append((tensors["head.weight"], tensors["state:policy/critic.cell.0.weight"]))
+    (head, slow), (same_head, middle), (_, fast) = moved
+    assert head.equal(same_head) and not slow.equal(middle)
+    torch.testing.assert_close(fast - middle, middle - slow)
+    train("NomaWsr-v0", tmp_path / "5.0", resume=True, quiet=True)
