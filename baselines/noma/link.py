@@ -47,10 +47,18 @@ def _slots_left(problem: QueueProblem) -> Floats:
     return np.where(known.repeat_bits > 0.0, known.repeat_slots_left, left)
 
 
+def _time_to_repeat(problem: QueueProblem) -> Floats:
+    """From 0 if a failed block would expire before its next try, to 1 with time for three."""
+    link, left = _link(problem), _slots_left(problem)
+    if link.max_transmissions == 1 or problem.queues_bits is None:
+        return np.full(left.shape, float(link.max_transmissions > 1))
+    return np.clip((left - link.ack_delay) / (2.0 * link.ack_delay), 0.0, 1.0)
+
+
 def _searched(
     problem: QueueProblem, possible: Possible, weights: Floats, salvage: float
 ) -> Answers:
-    (menu, known, transmissions), queues = _link(problem), problem.queues_bits
+    (menu, known, *_), queues = _link(problem), problem.queues_bits
     outlook = Outlook(
         reported=_snr(problem, problem.gains),
         possible=_snr(problem, possible.gains),
@@ -59,7 +67,7 @@ def _searched(
         repeat_bits=known.repeat_bits,
         repeat_subcarriers=known.repeat_subcarriers,
         repeat_scheme=known.repeat_scheme,
-        salvage=float(salvage) * (transmissions > 1),
+        salvage=salvage * _time_to_repeat(problem),
         coherence=np.ascontiguousarray(possible.coherence),
     )
     count, users, subcarriers = problem.gains.shape

@@ -37,7 +37,7 @@ class Outlook(NamedTuple):
     repeat_bits: Floats
     repeat_subcarriers: Floats
     repeat_scheme: Floats
-    salvage: float
+    salvage: Floats
     """What a bit is still worth in a block that fails."""
     coherence: Floats
     """How far the surprises on a user's subbands go together, from 0 to 1."""
@@ -116,7 +116,7 @@ def _worth(menu: Menu, outlook: Outlook, row: int, user: int, total: Floats) -> 
         part, needed = total[menu.modulation[scheme]], menu.needed[count, scheme]
         chance = _success(part, needed, menu.code_blocks[count, scheme])
         # A second transmission saves a block the more surely, the less it lacks.
-        saved = outlook.salvage * min(part[_MEAN] / needed, 1.0) ** 2
+        saved = outlook.salvage[row, user] * min(part[_MEAN] / needed, 1.0) ** 2
         useful = bits * (chance + (1.0 - chance) * saved)
         if useful >= best:
             best, chosen = useful, scheme

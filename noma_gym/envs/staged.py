@@ -59,6 +59,7 @@ class LinkState(NamedTuple):
     menu: Menu
     known: Known
     max_transmissions: int = 1
+    ack_delay: int = 1
 
 
 class Staged(Simulator[S]):
@@ -204,7 +205,8 @@ class Staged(Simulator[S]):
             keys["queues_bits"] = self.traffic.queues.bits[row].copy()
         if self.delivery and self.delivery.harq and self.delivery.menu:
             known = Known(*(rows[row].copy() for rows in self.delivery.harq.known))
-            keys["link"] = LinkState(self.delivery.menu, known, self.settings.max_transmissions)
+            timing = self.settings.max_transmissions, self.settings.ack_delay
+            keys["link"] = LinkState(self.delivery.menu, known, *timing)
         return keys
 
     def return_text(self) -> str:
