@@ -13,8 +13,8 @@ from noma_gym.base.problem import Quotas
 from noma_gym.loop.batch import simulator_type
 
 PRETRAINED = ROOT / "agents" / "pretrained"
-SHARES = {"NomaQueues-v0": 0.93, "FadingOfdma-v0": 0.93, "MultiCell-v0": 0.92}
-"""Where the agent is known to trail the tuned policy."""
+SHARES = {"NomaQueues-v0": 0.93, "FadingOfdma-v0": 0.93}
+"""Without a history these agents cannot predict, and so trail the tuned policy."""
 
 
 @pytest.fixture(autouse=True)
@@ -63,6 +63,16 @@ def test_pretrained_is_near_its_reference_and_calls_no_solver(env_id, monkeypatc
     reference = mean_return(env_id, [strongest], 3, **quick)[0]
     monkeypatch.setattr(simulator_type(env_id), "problem", None)
     assert mean_return(env_id, ["pretrained"], 3, **quick)[0] > SHARES.get(env_id, 0.97) * reference
+
+
+@pytest.mark.parametrize(("env_id", "depth"), [("NomaQueues-v0", 6), ("FadingOfdma-v0", 10)])
+def test_pretrained_reads_a_history_that_is_long_enough(env_id, depth):
+    plain, short, enough, longer = (
+        mean_return(env_id, ["pretrained"], 4, history=each)[0]
+        for each in (0, depth - 1, depth, depth + 3)
+    )
+    assert plain == short < 0.99 * enough
+    assert enough == longer > 0.985 * mean_return(env_id, ["tuned"], 4)[0]
 
 
 def test_pretrained_agents_are_small_and_say_how_they_were_made():
