@@ -52,7 +52,7 @@ def _bank(depth: int, horizons: tuple[float, ...]) -> _Bank:
     for ahead in horizons:
         weights, explained = wiener(turn, ahead + ages, noise)
         taps += [weights, 1.0 - explained[..., None]]
-    precision = np.linalg.inv(between).reshape(depth, len(turn), -1)
+    precision = np.linalg.inv(between).astype(np.float64).reshape(depth, len(turn), -1)
     return _Bank(precision, log_spread.astype(np.float32), np.concatenate(taps, axis=-1))
 
 
