@@ -3,13 +3,18 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import j0
 
 from noma_gym.base.arrays import Floats
 
 UNSEEN = 1e9
 """The noise that makes a filter ignore a report."""
 _LEAST_NOISE = 1e-7
+
+
+def _autocovariance(angle: Floats) -> Floats:
+    from scipy.special import j0  # slow to import
+
+    return j0(angle) ** 2
 
 
 def covariance(turn: Floats, lags: Floats, noise: Any) -> Floats:
@@ -21,11 +26,11 @@ def covariance(turn: Floats, lags: Floats, noise: Any) -> Floats:
     """
     apart = np.abs(lags[..., :, None] - lags[..., None, :])
     diagonal = np.asarray(noise + _LEAST_NOISE)[..., None] * np.eye(lags.shape[-1])
-    return j0(turn[..., None, None] * apart) ** 2 + diagonal
+    return _autocovariance(turn[..., None, None] * apart) + diagonal
 
 
 def wiener(turn: Floats, lags: Floats, noise: Any) -> tuple[Floats, Floats]:
     """Return the weights of those reports, and the share of the variance that they explain."""
-    ahead = j0(turn[..., None] * lags) ** 2
-    weights = np.linalg.solve(covariance(turn, lags, noise), ahead[..., None])[..., 0]
+    ahead = _autocovariance(turn[..., None] * lags)
+    weights: Any = np.linalg.solve(covariance(turn, lags, noise), ahead[..., None])[..., 0]
     return weights, (weights * ahead).sum(axis=-1).clip(0.0, 1.0)
